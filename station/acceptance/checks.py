@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from station.acceptance.coverage import SweepError, check_band, check_measured, describe_span, poles
-from station.acceptance.delay import group_delay
+from station.acceptance.group_delay import group_delay
+from station.acceptance.interpolation import S11, S21, S22, Traces
 from station.acceptance.limits import effective_limits, skirts
 from station.acceptance.nulls import find_null
-from station.acceptance.traces import S11, S21, S22, Traces
 from station.acceptance.verdict import Check
 from station.extraction import Extraction
 from station.model.arrays import loss_db

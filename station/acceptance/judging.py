@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from station.acceptance.cause import likely_cause
 from station.acceptance.checks import Inspection, Reading
 from station.acceptance.coverage import SweepError
+from station.acceptance.diagnosis import likely_cause
 from station.acceptance.verdict import Check, Verdict
 from station.extraction import Extraction, ExtractionError, extract
 from station.model.sweep import Sweep

@@ -12,7 +12,7 @@ from numpy.polynomial import Polynomial
 from scipy.optimize import linear_sum_assignment
 
 from station.acceptance.coverage import feature_width
-from station.acceptance.traces import S21, Traces
+from station.acceptance.interpolation import S21, Traces
 from station.model.arrays import Complexes, Reals
 from station.model.band import Band
 

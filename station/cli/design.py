@@ -15,8 +15,8 @@ from station.files.touchstone import write_touchstone
 from station.model.geometry import in_words
 from station.reports.drawing import drawing_format, save_drawing
 from station.synthesis import Iterate
-from station.waveguide import Design, design
-from station.waveguide.dimensions import all_dimensions
+from station.waveguide.design import Design, design
+from station.waveguide.elements.dimensions import all_dimensions
 
 
 def command(

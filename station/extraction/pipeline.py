@@ -12,17 +12,17 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from station.errors import InputError
-from station.extraction.circuit import CURVATURE, LOSS, Circuit, Values
-from station.extraction.diagnosis import check_fit
-from station.extraction.estimates import estimate_band, estimate_zeros, settle_band
-from station.extraction.evidence import sharpened
-from station.extraction.orientation import fit_either_way
+from station.extraction.diagnostics import check_fit
+from station.extraction.fit.prior import CURVATURE, LOSS, Circuit, Values
+from station.extraction.fit.samples import Samples
+from station.extraction.initial.band_and_order import estimate_band, estimate_zeros, settle_band
 from station.extraction.report import describe
 from station.extraction.result import Extraction
-from station.extraction.samples import Samples
 from station.extraction.screening import ExtractionError, check_band, check_sweep
-from station.extraction.search import Solution, fit_again, fit_folded
-from station.extraction.strays import with_strays
+from station.extraction.selection.evidence import sharpened
+from station.extraction.selection.multistart import Solution, fit_again, fit_folded
+from station.extraction.selection.orientation import fit_either_way
+from station.extraction.selection.strays import with_strays
 from station.model.band import Band
 from station.model.entries import check_order
 from station.model.sweep import Sweep

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from station.extraction.circuit import CURVATURE, LOSS
-from station.extraction.equivalents import design_zeros
+from station.extraction.fit.prior import CURVATURE, LOSS
 from station.extraction.result import Extraction, PortLines
 from station.extraction.screening import reciprocity_warnings
-from station.extraction.search import Solution
-from station.extraction.uncertainty import m0_covariance, unseen_entries
+from station.extraction.selection.multistart import Solution
+from station.extraction.selection.uncertainty import m0_covariance, unseen_entries
 from station.model.sweep import Sweep
+from station.network.equivalents import design_zeros
 
 
 def describe(sweep: Sweep, solution: Solution, warnings: list[str], *, is_folded: bool = False) -> Extraction:

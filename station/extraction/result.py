@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from station.extraction.mvf import from_traces
-from station.extraction.ports import LOSS, line_factors, port_basis
-from station.extraction.samples import offset_of
+from station.extraction.fit.samples import offset_of
+from station.extraction.initial.deembedding import LOSS, line_factors, port_basis
 from station.model.arrays import Complexes, Reals
 from station.model.band import Band
 from station.model.dcm import Dcm
 from station.model.entries import entry_nodes
 from station.model.response import response
 from station.model.zeros import transmission_zeros
+from station.network.mvf import from_traces
 
 _DB_PER_NEPER = 20 / np.log(10)
 

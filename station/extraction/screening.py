@@ -3,8 +3,8 @@
 import numpy as np
 
 from station.errors import InputError
-from station.extraction.outline import least_points
-from station.extraction.samples import noise_floor, window
+from station.extraction.fit.samples import noise_floor, window
+from station.extraction.initial.rational_fit import least_points
 from station.model.arrays import Complexes, loss_db
 from station.model.band import Band
 from station.model.sweep import Sweep

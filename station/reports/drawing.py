@@ -8,7 +8,7 @@ from station.files.text import PathLike, write_file
 from station.model.geometry import Geometry
 from station.reports.drawing_layout import lay_out
 from station.reports.drawing_svg import format_svg
-from station.waveguide.dimensions import Dimension
+from station.waveguide.elements.dimensions import Dimension
 
 
 def drawing_format(path: PathLike) -> str:

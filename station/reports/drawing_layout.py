@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 from station.model.geometry import Element, Geometry, in_words
 from station.model.guide import Guide
 from station.reports.drawing_sheet import CentreLine, Label, Measure, Metal, Point, Sheet, rectangle
-from station.waveguide.dimensions import LENGTH, Dimension, all_dimensions
+from station.waveguide.elements.dimensions import LENGTH, Dimension, all_dimensions
 
 _LETTERS_ACROSS_GUIDE = 16
 _LEAST_WIDTH = 125  # like every bare length in this module, in heights of the lettering

@@ -6,7 +6,7 @@ from typing import Literal
 
 from station.acceptance import Verdict, judge
 from station.errors import InputError
-from station.files.calibration import load_calibration, save_calibration
+from station.files.saved_screws import load_calibration, save_calibration
 from station.model.template import Template
 from station.records import Store
 from station.runs.recording import RecordedActuator, RecordedAnalyser

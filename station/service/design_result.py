@@ -17,8 +17,8 @@ from station.reports.drawing import drawing_dxf, drawing_svg
 from station.reports.matrix_csv import matrix_csv
 from station.service.views import Order, TemplateView, Trace, View
 from station.synthesis import synthesise
-from station.waveguide import design
-from station.waveguide.dimensions import all_dimensions
+from station.waveguide.design import design
+from station.waveguide.elements.dimensions import all_dimensions
 
 
 class DesignOrder(Order):

@@ -6,9 +6,9 @@ from typing import Literal
 
 from station.records import NotFoundError
 from station.service.design_result import DesignOrder, DesignResult, solve
+from station.service.job_pool import Workshop
 from station.service.problems import explain
 from station.service.views import View
-from station.service.workshop import Workshop
 
 _JOBS_KEPT = 20
 

@@ -9,8 +9,8 @@ from station.records import Store
 from station.service.benches import BenchKeeper
 from station.service.catalogue import Catalogue
 from station.service.designs import Designs
+from station.service.job_pool import Workshop
 from station.service.runner import Runner
-from station.service.workshop import Workshop
 
 
 class Station:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from station.extraction.mvf import RationalModel, vector_fit
 from station.model.arrays import Complexes, Reals
 from station.model.dcm import Dcm
 from station.model.entries import main_line, self_couplings
 from station.model.response import passband_grid, response, return_loss_db
+from station.network.mvf import RationalModel, vector_fit
 from station.synthesis.chebyshev import reflection_zeros, ripple_height
 
 _MOST_ITERATIONS = 12

@@ -9,7 +9,7 @@ import numpy as np
 from station.errors import UnreachableError
 from station.model.dcm import Dcm
 from station.model.entries import main_line
-from station.synthesis.exact import NO_PINS, finish, pinned
+from station.synthesis.equal_ripple_m0 import NO_PINS, finish, pinned
 from station.synthesis.iteration import Iterate, all_pole, remedy_polynomials
 from station.synthesis.ripple import follow
 

@@ -11,8 +11,8 @@ from station.model.spec import Spec
 from station.model.template import Template
 from station.model.zeros import transmission_zeros
 from station.synthesis.element_data import dcm_of_elements
+from station.synthesis.expected_response import lossy_figures, missed_limits
 from station.synthesis.iteration import Iterate
-from station.synthesis.outlook import lossy_figures, missed_limits
 from station.synthesis.relaxation import Solved, solve_m0
 from station.synthesis.requirements import check_request, coupling_zeros
 from station.synthesis.topology import prototype

@@ -9,15 +9,15 @@ from scipy.linalg import expm
 from scipy.optimize import least_squares, linear_sum_assignment
 
 from station.errors import InputError, UnreachableError
-from station.extraction.reduction import Section, cascaded, folded, match_signs, sections_of, zero_count
 from station.model.arrays import Reals
 from station.model.dcm import Dcm
 from station.model.entries import entry_name, entry_nodes, main_line
 from station.model.response import return_loss_db
 from station.model.spec import Spec
 from station.model.zeros import transmission_zeros
+from station.network.reduction import Section, cascaded, folded, match_signs, sections_of, zero_count
 from station.synthesis.chebyshev import transversal_matrix
-from station.synthesis.exact import finish, pinned
+from station.synthesis.equal_ripple_m0 import finish, pinned
 
 _NOTHING = 1e-10  # a coupling this small is rounding error
 _NEGLIGIBLE = 1e-6  # and one this small need not be drawn

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from station.model.arrays import Reals
-from station.tuning.belief import Belief
+from station.tuning.estimation.posterior import Belief
 from station.tuning.layout import Indices, Layout
 from station.tuning.manual import speakable
 from station.tuning.protocols import Actuator

@@ -14,20 +14,20 @@ from station.extraction import Extraction
 from station.model.screw import Screw
 from station.model.sweep import Sweep
 from station.model.template import Template
-from station.tuning.belief import HAND, MOTOR
-from station.tuning.calibration import Calibration
 from station.tuning.drive import Drive
-from station.tuning.faults import Faults, describe_faults, slipping_screws
+from station.tuning.estimation.carry_over import recall, remember
+from station.tuning.estimation.extracted_sweep import Reading
+from station.tuning.estimation.faults import Faults, describe_faults, slipping_screws
+from station.tuning.estimation.posterior import HAND, MOTOR
+from station.tuning.estimation.saved_screws import Calibration
+from station.tuning.estimation.tracker import Tracker
 from station.tuning.layout import Layout
-from station.tuning.margins import Margins
-from station.tuning.memory import recall, remember
-from station.tuning.planner import Plan, Planner
-from station.tuning.progress import Progress, is_marginal, shortfall
+from station.tuning.planning.diagnosis import describe_shortfall
+from station.tuning.planning.margins import Margins
+from station.tuning.planning.planner import Plan, Planner
+from station.tuning.planning.stopping import Progress, is_marginal, shortfall
 from station.tuning.protocols import Actuator, Analyser
-from station.tuning.reading import Reading
 from station.tuning.result import Purpose, Step, TuningResult
-from station.tuning.shortfall import describe_shortfall
-from station.tuning.tracker import Tracker
 
 MAX_SWEEPS = 40
 _PATIENCE = 8  # sweeps without progress

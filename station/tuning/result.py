@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from station.acceptance import Verdict
     from station.extraction import Extraction
     from station.model.sweep import Sweep
-    from station.tuning.calibration import Calibration
+    from station.tuning.estimation.saved_screws import Calibration
 
 Purpose = Literal["start", "probe", "correct", "retreat", "repeat", "restore"]
 

@@ -1,5 +1,1 @@
 """Geometry to Md and back: the field solver, the cascade of a whole filter, and the design cycles."""
-
-from station.waveguide.designing import Design, design
-
-__all__ = ["Design", "design"]

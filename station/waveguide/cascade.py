@@ -14,9 +14,9 @@ from station.model.band import Band
 from station.model.entries import self_couplings
 from station.model.geometry import Element, Geometry
 from station.model.response import passband_grid, worst_reflection
-from station.waveguide.dimensions import LENGTH, Dimension, dimension_range
-from station.waveguide.elements import element_gsm
-from station.waveguide.modes import TE10, Mode, ModeTable, guide_modes, wavenumber
+from station.waveguide.elements.dimensions import LENGTH, Dimension, dimension_range
+from station.waveguide.elements.scattering import element_gsm
+from station.waveguide.solver.modes import TE10, Mode, ModeTable, guide_modes, wavenumber
 
 _NEGLIGIBLE_DECAY = 10.0  # nepers across the shortest resonator
 _SHORTEST = 0.25  # of the guide's width; closer elements would need hundreds of modes

@@ -23,13 +23,13 @@ from station.model.response import passband_grid
 from station.model.spec import CouplingSpec
 from station.synthesis import synthesise
 from station.synthesis.relaxation import solve_m0
-from station.waveguide import design
 from station.waveguide.cascade import filter_return_loss_db, filter_s
-from station.waveguide.cycles import design_cycles
-from station.waveguide.designing import find_dimensions
-from station.waveguide.dimensions import LENGTH, Dimension, all_dimensions, with_dimensions
-from station.waveguide.elements import solution_count
-from station.waveguide.feasibility import checked_guide, plan
+from station.waveguide.design import design
+from station.waveguide.design.cycles import design_cycles
+from station.waveguide.design.feasibility import checked_guide, plan
+from station.waveguide.design.pipeline import find_dimensions
+from station.waveguide.elements.dimensions import LENGTH, Dimension, all_dimensions, with_dimensions
+from station.waveguide.elements.scattering import solution_count
 from tests.places import FIXTURES, SPECS
 
 CASES = [("four-pole", False), ("eight-pole", True), ("eight-pole-buildable", False), ("eight-pole", False)]

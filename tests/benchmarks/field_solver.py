@@ -9,8 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from station.synthesis.inverter import inverter
-from station.waveguide.elements import element_gsm, element_s
-from station.waveguide.modes import guide_modes
+from station.waveguide.elements.scattering import element_gsm, element_s
+from station.waveguide.solver.modes import guide_modes
 from tests.places import SHARED
 from tests.waveguide.grid_model import extrapolated_gsm
 from tests.waveguide.shapes import WR75, iris, post, reference_rows, window

@@ -12,9 +12,9 @@ from station.files.spec import load_spec
 from station.model.response import return_loss_db
 from station.model.zeros import transmission_zeros
 from station.synthesis import synthesise
-from station.waveguide import design
-from station.waveguide.cycles import chain_of
-from station.waveguide.dimensions import all_dimensions
+from station.waveguide.design import design
+from station.waveguide.design.cycles import chain_of
+from station.waveguide.elements.dimensions import all_dimensions
 from tests import paper_tables as paper
 from tests.places import ROOT, SPECS
 

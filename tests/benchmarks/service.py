@@ -19,7 +19,7 @@ import numpy as np
 
 from station.files.template import load_template
 from station.files.touchstone import format_touchstone
-from station.service.workshop import MAX_JOBS
+from station.service.job_pool import MAX_JOBS
 from station.simulation.unit import SimulatedUnit
 from tests.places import FIXTURES, SPECS
 from tests.service.client import SLOW_BENCH, Client, eventually

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from station.errors import InputError
 from station.extraction import extract
-from station.extraction.equivalents import twins
 from station.model.entries import entry_nodes
 from station.model.sweep import Sweep
+from station.network.equivalents import twins
 from station.simulation.unit import SimulatedUnit, UnitSettings, default_frequencies
 from tests.extraction.units import (
     WR75_CUTOFF_HZ,

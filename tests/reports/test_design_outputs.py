@@ -20,7 +20,7 @@ from station.reports.design_plots import (
 )
 from station.reports.drawing import drawing_dxf, drawing_svg, save_drawing
 from station.reports.matrix_csv import matrix_csv
-from station.waveguide.dimensions import all_dimensions
+from station.waveguide.elements.dimensions import all_dimensions
 from tests.places import FIXTURES
 from tests.waveguide.shapes import filter_of, iris, post, window
 

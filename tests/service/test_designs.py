@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from station.service import designs
-from station.service.workshop import MAX_JOBS
+from station.service.job_pool import MAX_JOBS
 from tests.places import SPECS
 from tests.service.client import eventually
 

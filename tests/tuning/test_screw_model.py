@@ -5,10 +5,10 @@ import pytest
 
 from station.model.dcm import Dcm
 from station.model.screw import screws_on
-from station.tuning.belief import MOTOR, Assumptions, Evidence, Sighting
+from station.tuning.estimation.hypotheses import learn
+from station.tuning.estimation.posterior import MOTOR, Assumptions, Evidence, Sighting
+from station.tuning.estimation.screw_model import BACKLASH, CURVATURE, GAIN, SLACK, ScrewModel, prior
 from station.tuning.layout import Layout
-from station.tuning.learning import learn
-from station.tuning.screw_model import BACKLASH, CURVATURE, GAIN, SLACK, ScrewModel, prior
 
 LAYOUT = Layout.of(screws_on(2, ["1-2"]), Dcm(2, {"S-1": 1, "1-2": 1, "2-L": 1}))
 SHAFTS = np.vstack([np.zeros(3), np.random.default_rng(0).uniform(-1, 1, (7, 3))])

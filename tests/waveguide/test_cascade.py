@@ -6,11 +6,11 @@ from station.errors import InputError
 from station.model.arrays import loss_db
 from station.model.sweep import Sweep
 from station.waveguide.cascade import cascade_modes, filter_derivatives, filter_return_loss_db, filter_s
-from station.waveguide.dimensions import Dimension, all_dimensions, dimension_range, with_dimensions
-from station.waveguide.elements import element_gsm, element_s
-from station.waveguide.interaction import interactions
-from station.waveguide.modes import ModeTable, guide_modes, wavenumber
-from station.waveguide.sensitivity import sensitivities
+from station.waveguide.design.interaction import interactions
+from station.waveguide.design.sensitivity import sensitivities
+from station.waveguide.elements.dimensions import Dimension, all_dimensions, dimension_range, with_dimensions
+from station.waveguide.elements.scattering import element_gsm, element_s
+from station.waveguide.solver.modes import ModeTable, guide_modes, wavenumber
 from tests.waveguide.shapes import (
     EIGHT_POLE,
     EIGHT_POLE_BAND,

@@ -15,10 +15,10 @@ from station.model.band import Band
 from station.model.entries import main_line
 from station.model.limits import Limits
 from station.model.response import response
-from station.waveguide import design, designing, findings
 from station.waveguide.cascade import filter_s
-from station.waveguide.cycles import chain_of
-from station.waveguide.dimensions import Dimension, all_dimensions, with_dimensions
+from station.waveguide.design import design, findings, pipeline
+from station.waveguide.design.cycles import chain_of
+from station.waveguide.elements.dimensions import Dimension, all_dimensions, with_dimensions
 from tests import paper_tables as paper
 from tests.places import FIXTURES, SPECS
 from tests.synthesis.lobes import OMEGA, lobes_of
@@ -33,7 +33,7 @@ PAPERS_IRIS = f"{IRIS}, upper_width_mm = 19.05, upper_height_mm = 3.25, lower_wi
 @pytest.fixture(autouse=True)
 def without_sensitivities(monkeypatch):
     """They take half of a design's time, and the command's test covers them."""
-    monkeypatch.setattr(designing, "sensitivities", lambda *_, **__: {})
+    monkeypatch.setattr(pipeline, "sensitivities", lambda *_, **__: {})
 
 
 @cache

@@ -8,9 +8,9 @@ from station.errors import InputError
 from station.model.geometry import DIMENSIONS, Element
 from station.model.guide import LIGHT_MM_PER_S, Guide
 from station.synthesis.inverter import inverter
-from station.waveguide.dimensions import dimension_range
-from station.waveguide.elements import element_gsm, element_s, solution_count
-from station.waveguide.modes import guide_modes
+from station.waveguide.elements.dimensions import dimension_range
+from station.waveguide.elements.scattering import element_gsm, element_s, solution_count
+from station.waveguide.solver.modes import guide_modes
 from tests.places import needs_shared
 from tests.waveguide.grid_model import extrapolated_gsm
 from tests.waveguide.shapes import WR75, iris, post, reference_rows, window

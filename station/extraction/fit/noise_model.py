@@ -1,0 +1,61 @@
+"""How far each sample can be trusted, judged from the residual of the fit itself.
+
+The error has two parts. Noise is independent from point to point. Misfit is smooth, so more points do
+not average it away; it grows far from the band, and in S21 it shrinks with the signal.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.extraction.fit.prior import DETUNED
+from station.extraction.fit.problem import BOLD, Problem, State
+from station.extraction.fit.samples import smoothed
+from station.model.arrays import Reals
+
+_UNSEEN_MISFIT = 1e-5, 1e-4  # its least and most
+_ROUNDING = 1e-6
+_STOPBAND_ERROR = 0.1  # the share of S21 that even a good model may miss, deep in the stopband
+_STOPBAND_GAIN = 300  # but no more than this many times its error in the passband
+_LEAST_REACH = 2.4
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """``weights`` turn the real and imaginary parts of the residual into standard deviations."""
+
+    noise: float
+    misfit: float
+    weights: Reals
+
+
+def judge_errors(problem: Problem, state: State) -> Errors:
+    circuit, samples = problem.circuit, problem.samples
+    omega, points = samples.omega, len(samples.omega)
+    resonances = np.linalg.eigvalsh(circuit.matrix(state.values)[1:-1, 1:-1])
+    reach = max(_LEAST_REACH, np.abs(resonances).max() + 1)
+    growth = 1 + (omega / reach) ** 8
+
+    # Far out lie spurious resonances. They are ignored, unless they may be this unit's detuned resonators.
+    is_foreign = (np.abs(omega) > reach) & (circuit.detuning(state.values) < DETUNED)
+    local = smoothed(np.abs(state.residual) ** 2)
+
+    noise, misfit = _split(state, ~is_foreign / growth, samples.floor)
+    # A smooth error as large as the noise could be there unseen, until the fit has shown otherwise.
+    unseen = _ROUNDING if problem.is_clean else np.clip(np.sqrt(noise), *_UNSEEN_MISFIT)
+    feared = max(misfit, unseen**2)
+    alike = max(points * problem.coherence, 1)  # neighbouring points that share one misfit
+    variance = noise + alike * growth * np.maximum(feared, is_foreign * (local - noise))
+    deep = min(_STOPBAND_ERROR**2, _STOPBAND_GAIN**2 * feared) * samples.transmitted_power + local[1]
+    variance[1] = np.minimum(variance[1], samples.floor**2 + max(points * BOLD, 1) * deep)
+    return Errors(float(np.sqrt(noise)), float(np.sqrt(misfit)), np.sqrt(2 / variance))
+
+
+def _split(state: State, counted: Reals, floor: float) -> tuple[float, float]:
+    """The power of the noise and of the misfit: what neighbouring points share is misfit."""
+    residual = state.residual * counted * np.abs(state.lines) / state.lines  # as it is at the filter
+    count = 3 * np.sum(counted**2)
+    power = np.sum(np.abs(residual) ** 2) / count
+    shared = np.sum(residual[:, 1:] * residual[:, :-1].conj()).real / count
+    noise = max(power - max(shared, 0), floor**2)
+    return noise, max(shared - 2 * noise / np.sqrt(count), 0)  # less what chance alone would share

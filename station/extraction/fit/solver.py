@@ -1,0 +1,161 @@
+"""Gauss-Newton refinement of the physical model, to the most probable values of its unknowns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from station.extraction.fit.noise_model import Errors, judge_errors
+from station.extraction.fit.prior import CONSTANT, LOSS, TERMS, Values
+from station.extraction.fit.problem import Problem, State, as_real_rows
+from station.model.arrays import Reals
+
+_SETTLED = 3e-4
+_LEAST_LOSS = 1e-9  # a Q must be positive and finite
+_LOSS_SPREAD = 0.3  # of a resonator's loss about the mean of all, as a share of that mean
+_DAMPINGS = (0.0, *10.0 ** np.arange(-9, 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A state with its errors and its prior. Vectors here hold only the unknowns that are not held."""
+
+    problem: Problem
+    state: State
+    errors: Errors
+
+    @classmethod
+    def at(cls, problem: Problem, state: State) -> Fit:
+        return cls(problem, state, judge_errors(problem, state))
+
+    @property
+    def values(self) -> Values:
+        return self.state.values
+
+    @property
+    def rms(self) -> float:
+        return float(np.hypot(self.errors.noise, self.errors.misfit))
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return np.flatnonzero(self.problem.circuit.spread.vector)
+
+    def is_term(self, term: int) -> np.ndarray:
+        return (self.free % TERMS == term) & (self.free < self.values.table.size)
+
+    @cached_property
+    def is_loss(self) -> np.ndarray:
+        return self.is_term(LOSS)
+
+    @cached_property
+    def prior(self) -> Reals:
+        return self.prior_with(self.problem.circuit.spread.vector[self.free])
+
+    def prior_with(self, spread: Reals) -> Reals:
+        """The prior's precision for these spreads. Of the losses it asks only that they be alike."""
+        loss = self.values.vector[self.free][self.is_loss].mean()
+        own = np.where(self.is_loss, _LOSS_SPREAD * loss + self.errors.misfit + 1e-6, spread) ** -2
+        common = np.vstack([self.problem.common_errors[:, self.free], self.is_loss])
+        # Sherman and Morrison's formula, for each common error alone, as no two share an unknown.
+        pulls = common * own
+        return np.diag(own) - pulls.T @ (pulls / (1 + np.sum(pulls * common, axis=1, keepdims=True)))
+
+    @cached_property
+    def jacobian(self) -> Reals:
+        return self.problem.jacobian(self.state, self.errors.weights)
+
+    @cached_property
+    def information(self) -> Reals:
+        return self.jacobian @ self.jacobian.T
+
+    @cached_property
+    def precision(self) -> Reals:
+        return self.information + self.prior
+
+    def departure(self, state: State) -> Reals:
+        return (state.values.vector - self.problem.circuit.expected.vector)[self.free]
+
+    @property
+    def prior_cost(self) -> float:
+        departure = self.departure(self.state)
+        return float(departure @ self.prior @ departure)
+
+    def weighted(self, state: State) -> Reals:
+        return as_real_rows(state.residual * self.errors.weights)
+
+    def misfit_cost(self, state: State) -> float:
+        residual = self.weighted(state)
+        return float(residual @ residual)
+
+    def cost(self, state: State) -> float:
+        """Chi-squared of data and prior together, by this fit's weights."""
+        departure = self.departure(state)
+        return self.misfit_cost(state) + float(departure @ self.prior @ departure)
+
+    def descent(self, state: State) -> Reals:
+        """Half the cost's downhill gradient, by this fit's Jacobian."""
+        residual = self.weighted(state)
+        return self.jacobian @ residual - self.prior @ self.departure(state)
+
+
+def refine(problem: Problem, start: State, *, steps: int = 40, roughly: bool = False) -> Fit:
+    """Stops when a step would gain little and, unless ``roughly``, would hardly move M0 either.
+
+    The weights follow the residual, so a poor start leans on the prior and lets go as the fit improves.
+    """
+    fit, easiest = Fit.at(problem, start), 0
+    for _ in range(steps):
+        cost, descent = fit.cost(fit.state), fit.descent(fit.state)
+        for level in range(easiest, len(_DAMPINGS)):
+            step = _step(fit, fit.state, descent, _DAMPINGS[level])
+            if step @ descent < 1 and (roughly or _is_settled(fit, step, descent)):
+                return fit
+            trial = _moved(fit, fit.state, step)
+            if fit.cost(trial) > cost - step @ descent / 2:
+                # Near-equivalent circuits lie along curved valleys; a second step regains the floor.
+                again = _moved(fit, trial, _step(fit, trial, fit.descent(trial), _DAMPINGS[level]))
+                trial = min(trial, again, key=fit.cost)
+            if fit.cost(trial) < cost:
+                break
+        else:
+            return fit
+        fit, easiest = Fit.at(problem, trial), max(level - 2, 0)
+    return fit
+
+
+def _is_settled(fit: Fit, step: Reals, descent: Reals) -> bool:
+    gain = step @ descent
+    return bool(gain < 1e-5 or (gain < 0.1 and np.abs(step[fit.is_term(CONSTANT)]).max() < _SETTLED))
+
+
+def scaled_inverse(precision: Reals) -> Reals:
+    """The unknowns differ in size by many orders, so they are scaled alike first."""
+    scale = np.outer(*[np.diag(precision) ** -0.5] * 2)
+    return np.linalg.inv(precision * scale + 1e-14 * np.eye(len(scale))) * scale
+
+
+def _step(fit: Fit, state: State, descent: Reals, damping: float) -> Reals:
+    """The Levenberg-Marquardt step, with any loss that would turn negative stopped at zero."""
+    scale = np.diag(fit.precision) ** -0.5
+    system = fit.precision * scale * scale[:, None] + (damping + 1e-14) * np.eye(len(scale))
+    room = np.where(fit.is_loss, _LEAST_LOSS - state.values.vector[fit.free], -np.inf) / scale
+    target = descent * scale
+    while True:
+        _, step, failed = lapack.dposv(system, target)
+        if failed:
+            return _step(fit, state, descent, 100 * damping + 1e-12) if damping < 1 else np.zeros_like(scale)
+        stopped = step < room
+        if not stopped.any():
+            return step * scale
+        target -= system[:, stopped] @ room[stopped]
+        system[stopped], system[:, stopped] = 0, 0
+        system[stopped, stopped], target[stopped], room[stopped] = 1, room[stopped], -np.inf
+
+
+def _moved(fit: Fit, state: State, step: Reals) -> State:
+    vector = state.values.vector
+    vector[fit.free] += step
+    return fit.problem.evaluate(Values.of(vector))

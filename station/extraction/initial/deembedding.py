@@ -1,0 +1,126 @@
+"""The lines between the analyser's reference planes and the filter, and a first estimate of them.
+
+Each port has a row of coefficients: its one-way phase as a polynomial in the offset from the centre,
+then its loss in nepers and the slope of that loss.
+"""
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from station.extraction.fit.samples import Samples
+from station.model.arrays import Complexes, Reals
+from station.model.band import Band
+from station.network.mvf import find_poles, least_squares, partial_fractions, spread_poles
+
+PHASE_TERMS = 6
+PORT_TERMS = PHASE_TERMS + 2
+LOSS = PHASE_TERMS
+
+_LONGEST_LINE_S = 10e-9
+_BACKGROUNDS = (7, 4, 3, 3, 3)  # the degree of the polynomial that stands in for the phase still unknown
+_PHASE_SETTLED = 0.03  # radians
+
+
+def port_basis(offset: Reals, span: tuple[float, float]) -> Complexes:
+    """The logarithm of a line's transmission for each coefficient, with shape (terms, frequencies).
+
+    Outside ``span``, where it was fitted, the phase follows its tangent and the loss stays level.
+    """
+    inside = np.clip(offset, *span)
+    powers = polynomial.polyvander(inside, PHASE_TERMS - 1).T
+    phases = powers.copy()
+    phases[1:] += np.arange(1, PHASE_TERMS)[:, None] * powers[:-1] * (offset - inside)
+    return np.vstack([-1j * phases, -powers[:2]])
+
+
+def line_factors(ports: Reals, basis: Complexes) -> Complexes:
+    """What the two lines multiply S11, S21 and S22 by."""
+    first, second = np.exp(ports @ basis)
+    return np.array([first * first, first * second, second * second])
+
+
+def port_spreads(band: Band) -> Reals:
+    """How large each coefficient may be. Phase and delay are free; the rest suit 10 ns of waveguide."""
+    half = band.fractional / 2
+    bend = 4 * np.pi * _LONGEST_LINE_S * band.bandwidth_hz / 2 * half + half / 2
+    higher = bend * (3 * half) ** np.arange(PHASE_TERMS - 2)
+    return np.array([1e3, 1e3, *higher, 0.1, 0.05 * half])
+
+
+def rough_ports(samples: Samples, *, bent: bool) -> Reals:
+    """The lines' delays, roughly.
+
+    ``bent`` trusts the ends of the sweep to show how the delay varies, which a long waveguide needs
+    and a far-detuned resonator can upset.
+    """
+    ports = np.zeros((2, PORT_TERMS))
+    ports[:, 1:3] = [_rough_delay(samples, reflection, bent) for reflection in samples.traces[::2]]
+    return ports
+
+
+def wound_ports(samples: Samples, order: int) -> Reals:
+    """The lines' delays in a sweep that hardly leaves the band, where no reflection shows them alone.
+
+    The phase of det S turns with both lines and with the poles, which lie much as any filter's do.
+    The two reflections differ in delay as the lines do.
+    """
+    (first, through, second), offset = samples.traces, samples.offset
+    denominator = (samples.omega[:, None] - spread_poles(order)).prod(axis=1)
+    winding = np.unwrap(np.angle((first * second - through**2) * denominator / denominator.conj()))
+    both = (winding[0] - winding[-1]) / np.ptp(offset) / 2
+    apart = np.subtract(*rough_ports(samples, bent=False)[:, 1])
+    ports = np.zeros((2, PORT_TERMS))
+    ports[:, 1] = (both + apart) / 2, (both - apart) / 2
+    return ports
+
+
+def find_ports(samples: Samples, order: int, guess: Reals) -> tuple[Reals, Complexes, float]:
+    """The lines' coefficients, the filter's poles, and the error of a fit with those poles.
+
+    The poles do not depend on the lines, so they are found first. The line at a port is then the
+    smooth phase whose removal leaves that reflection rational.
+    """
+    offset = samples.offset
+    basis = port_basis(offset, (offset[0], offset[-1]))
+    ports = np.zeros((2, PORT_TERMS))
+    ports[:, 1:LOSS] = guess[:, 1:LOSS]
+    poles = spread_poles(order)
+    for background in _BACKGROUNDS:
+        degree = min(background, (len(offset) - order) // 4, int(np.ptp(samples.omega)))
+        bare = samples.traces / line_factors(ports, basis)
+        poles, error = find_poles(samples.omega, bare, poles, background=degree)
+        fractions = np.linalg.qr(partial_fractions(samples.omega, poles))[0]
+        steps = np.array([_remaining_phase(offset, trace, fractions, degree) for trace in bare[::2]])
+        ports[:, 1:4] += steps[:, 1:]
+        if np.ptp(polynomial.polyval(offset, steps.T), axis=1).max() < _PHASE_SETTLED:
+            break
+    bare = samples.traces / line_factors(ports, basis)
+    far = least_squares(partial_fractions(samples.omega, poles), bare[::2].T)[-1]
+    ports[:, 0], ports[:, LOSS] = -np.angle(-far) / 2, -np.log(np.clip(np.abs(far), 0.1, 1.1)) / 2
+    return ports, poles, error
+
+
+def _rough_delay(samples: Samples, reflection: Complexes, bent: bool) -> tuple[float, float]:
+    """The linear and square terms of the phase, from the delay of the reflection outside the band."""
+    offset, omega = samples.offset, samples.omega[1:]
+    steps, turns = np.diff(offset), reflection[1:] * reflection[:-1].conj()
+    # Close points first, since the phase may wrap between distant ones.
+    close = steps <= 1.01 * np.median(steps)
+    first = -np.angle(turns[close].sum()) / np.mean(steps[close])
+    delays = first - np.angle(turns * np.exp(1j * first * steps)) / steps
+    delays = (delays - 2 / (1 + omega**2)) / 2  # less that of a first resonator, and one way
+    ends = [side * omega > max(0.7 * (side * omega).max(), 1.5) for side in (-1, 1)]
+    if bent and all(end.any() for end in ends):
+        (low, high), (below, above) = ([np.median(row[end]) for end in ends] for row in (delays, offset[1:]))
+        rate = (high - low) / (above - below)
+        return float(low - rate * below), float(rate / 2)
+    return float(np.quantile(delays[np.abs(turns) >= 0.7 * np.quantile(np.abs(turns), 0.95)], 0.4)), 0.0
+
+
+def _remaining_phase(offset: Reals, reflection: Complexes, fractions: Complexes, degree: int) -> Reals:
+    """The phase, as a cubic, of the polynomial that best brings a reflection into the fractions' span."""
+    scaled = polynomial.polyvander(offset / np.abs(offset).max(), degree)
+    products, triangle = np.linalg.qr(reflection[:, None] * scaled)
+    nearest = np.linalg.svd(fractions.conj().T @ products)[2][0].conj()
+    phase = np.unwrap(np.angle(scaled @ np.linalg.solve(triangle, nearest))) / 2
+    return np.linalg.lstsq(polynomial.polyvander(offset, 3), phase)[0]

@@ -1,0 +1,1 @@
+"""Choosing among fits by their evidence, and saying what the sweep leaves undetermined."""

@@ -1,0 +1,1 @@
+"""Mathematics that synthesis and extraction share: vector fitting, reductions, equivalent matrices."""

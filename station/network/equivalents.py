@@ -1,0 +1,103 @@
+"""Matrices in the design's form with one and the same response, and the choice among them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice, permutations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from station.model.arrays import Complexes, Reals
+from station.model.dcm import Dcm
+from station.network.reduction import Section, cascaded, match_signs, sections_of, zero_count
+
+_NEAR_ZERO = 12.0  # in Omega; a coupling whose zero lies farther out counts as constant
+_MOST_ASSIGNMENTS = 24
+
+# Errors under these are all alike to the choice: of a resonator, and of a coupling.
+_LEAST_DETUNING = 0.02
+_LEAST_COUPLING_ERROR = 0.005
+
+
+def design_sections(design: Dcm) -> list[Section]:
+    """The parts of a design that make zeros, each with the zeros that it has there."""
+    order = design.order
+    constant, slopes = design.array(design.m0), design.array(design.slopes)
+    sections = []
+    for section in sections_of(order, design.cross_couplings):
+        count = zero_count(section, design.cross_couplings, order)
+        sections.append(replace(section, zeros=_section_zeros(constant, section, count)))
+    for node in range(1, order):
+        value, slope = constant[node, node + 1], slopes[node, node + 1]
+        if abs(value) < _NEAR_ZERO * abs(slope) and not any(s.first <= node < s.last for s in sections):
+            sections.append(Section(node, node + 1, (-value / slope,)))
+    return sorted(sections, key=lambda section: section.first)
+
+
+def design_zeros(design: Dcm) -> Complexes:
+    """The zeros that a design has on purpose, roughly: its Md is taken as linear."""
+    return np.array([zero for section in design_sections(design) for zero in section.zeros], dtype=complex)
+
+
+def reductions(design: Dcm, matrix: Complexes, zeros: Complexes) -> Iterator[tuple[Reals, Reals]]:
+    """The constant part and the slopes of a matrix in the design's form, for each way to share its zeros.
+
+    With no ``zeros``, each section keeps the design's. The main line has the design's signs, so the
+    sign of S21 may differ from the matrix's.
+    """
+    reference = design.array(design.m0)
+    for sections in _assignments(design_sections(design), zeros):
+        try:
+            constant, slopes = cascaded(matrix, sections)
+        except np.linalg.LinAlgError:  # a zero on a resonance of what lies behind it
+            continue
+        if np.isfinite(constant).all():
+            signs = np.outer(*[match_signs(constant, reference)] * 2)
+            yield signs * constant.real, signs * slopes.real
+
+
+def twins(design: Dcm, constant: Reals) -> list[Reals]:
+    """Each M0 with the response of this one, itself among them, as its triplets or quadruplets swap zeros."""
+    sections = design_sections(design)
+    if len(sections) < 2 or any(section.last - section.first == 1 for section in sections):
+        return []
+    zeros = np.concatenate([_section_zeros(constant, section, len(section.zeros)) for section in sections])
+    return [twin for twin, _ in reductions(design, constant.astype(complex), zeros)]
+
+
+def remoteness(design: Dcm, constant: Reals, reference: Reals) -> float:
+    """How unlikely M0 is as a departure from ``reference``, in chi-squared.
+
+    Resonators and couplings each err on a scale of their own, which is not known. So a solution with
+    one resonator far out and all else right is nearer than one with everything a little wrong.
+    """
+    errors = constant - reference
+    couplings = np.triu(design.array(dict.fromkeys(design.m0, 1.0)), 1) > 0
+    kinds = (np.diag(errors)[1:-1], _LEAST_DETUNING), (errors[couplings], _LEAST_COUPLING_ERROR)
+    return float(sum(len(kind) * np.log(np.mean(kind**2) + least**2) for kind, least in kinds))
+
+
+def _section_zeros(constant: Reals, section: Section, count: int) -> tuple[complex, ...]:
+    """The roots of the cofactor that links a section's two ends."""
+    block = constant[section.first + 1 : section.last + 1, section.first : section.last]
+    circle = 2 * np.exp(2j * np.pi * np.arange(count + 1) / (count + 1))
+    coefficients = np.fft.fft(np.linalg.det(block + circle[:, None, None] * np.eye(len(block), k=1))).real
+    return tuple(2 * np.polynomial.polynomial.polyroots(coefficients).astype(complex))
+
+
+def _assignments(sections: list[Section], zeros: Complexes) -> Iterator[list[Section]]:
+    """The ways to give each section its share of the zeros, the nearest to its own first."""
+    own = np.array([zero for section in sections for zero in section.zeros], dtype=complex)
+    if len(own) != len(zeros) or not len(own):
+        yield sections
+        return
+    nearest = zeros[linear_sum_assignment(np.abs(own[:, None] - zeros))[1]]
+    cuts = np.cumsum([len(section.zeros) for section in sections])[:-1]
+    # A linear coupling keeps its zero however the resonators are tuned; a triplet does not.
+    is_inline = all(section.last - section.first == 1 for section in sections)
+    seen: set[tuple[tuple[complex, ...], ...]] = set()
+    for ordering in islice(permutations(nearest), 1 if is_inline else 720):
+        shares = tuple(tuple(np.sort_complex(share)) for share in np.split(np.array(ordering), cuts))
+        if shares not in seen and len(seen) < _MOST_ASSIGNMENTS:
+            seen.add(shares)
+            yield [replace(section, zeros=share) for section, share in zip(sections, shares, strict=True)]

@@ -1,0 +1,169 @@
+"""What has been seen of a unit's screws, and what is concluded from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from station.model.arrays import Reals
+from station.tuning.estimation.saved_screws import ScrewCalibration
+from station.tuning.estimation.screw_model import ScrewModel
+from station.tuning.layout import Flags, Indices
+
+SURPRISE = 3.0  # standard deviations; a larger residual loses weight
+_LEAST_GAIN = 0.004  # per turn; less is taken for an artefact of extraction
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The error of one move: a share of it, and a fixed part in turns. A hand may also skip it."""
+
+    share: float
+    turns: float
+    by_hand: bool = False
+
+
+MOTOR = Precision(0.02, 0.0015)
+HAND = Precision(0.15, 0.004, by_hand=True)
+LOOSE = Precision(0.35, 0.02)
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """What was extracted when the motors were at row ``stop`` of their path.
+
+    Each row of ``solutions`` is an M0 with the measured response; the first is extraction's own choice.
+    ``hidden`` marks the entries that detuned resonators kept from view; in a ``murky`` sighting, so
+    many are far off that extraction may be wrong about any of them.
+    """
+
+    stop: int
+    solutions: Reals
+    covariance: Reals
+    hidden: Flags
+    murky: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """``path`` holds every position that the motors were sent to, from the zeros of the start.
+
+    A move is all that happened from one sighting to the next.
+    """
+
+    path: Reals
+    sightings: tuple[Sighting, ...]
+    precision: Precision
+
+    @property
+    def stops(self) -> list[int]:
+        return [sighting.stop for sighting in self.sightings]
+
+    def without(self, discarded: frozenset[int]) -> Evidence:
+        """As if nothing had been seen at these sightings."""
+        sightings = [
+            replace(seen, hidden=np.ones_like(seen.hidden), murky=True) if number in discarded else seen
+            for number, seen in enumerate(self.sightings)
+        ]
+        return replace(self, sightings=tuple(sightings))
+
+    def last_in_view(self) -> Indices:
+        """For each sighting and entry, the latest sighting up to then that showed it; else that sighting."""
+        numbers = np.arange(len(self.sightings))[:, None]
+        hidden = np.array([sighting.hidden for sighting in self.sightings])
+        latest = np.maximum.accumulate(np.where(hidden, -1, numbers))
+        return np.where(latest < 0, numbers, latest)
+
+    def states(self, choices: Mapping[int, int]) -> Reals:
+        """M0 at each sighting."""
+        return np.array([seen.solutions[choices.get(n, 0)] for n, seen in enumerate(self.sightings)])
+
+
+@dataclass(frozen=True, eq=False)
+class Assumptions:
+    """The motor that turns each screw, the saved calibrations, and what is no longer trusted.
+
+    ``forgotten`` holds screws whose calibration proved wrong; ``blurred``, moves that were poorly seen;
+    ``discarded``, sightings that were simply wrong. ``choices`` gives the true solution of each sighting
+    where that is not the first. ``skipped`` holds the turns that were asked for and not made, each as a
+    row of the path and a motor; ``loose``, the screws whose couplers slip.
+    """
+
+    motors: Indices
+    recalled: Mapping[int, ScrewCalibration]
+    forgotten: frozenset[int] = frozenset()
+    blurred: frozenset[int] = frozenset()
+    discarded: frozenset[int] = frozenset()
+    choices: Mapping[int, int] = field(default_factory=dict)
+    skipped: frozenset[tuple[int, int]] = frozenset()
+    loose: frozenset[int] = frozenset()
+
+    @property
+    def miswired(self) -> Flags:
+        return self.motors != np.arange(len(self.motors))
+
+    def shafts(self, path: Reals) -> Reals:
+        """Where each screw's shaft really stood, at each row of the motors' path."""
+        shafts = path.copy()
+        for row, motor in self.skipped:
+            shafts[row:, motor] -= path[row, motor] - path[row - 1, motor]
+        return shafts[:, self.motors]
+
+    def swapping(self, first: int, second: int) -> Assumptions:
+        motors = self.motors.copy()
+        motors[[first, second]] = motors[[second, first]]
+        return replace(self, motors=motors)
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """The fitted model, and its ledger: for each move and screw, the effect expected and delivered.
+
+    ``cost`` is minus twice the log of the evidence. ``positions`` has a row for each stop of the path.
+    ``lag`` is how far each shaft stands behind its last command. ``haze`` is the fitted factor on the
+    variance of extraction, and ``clear`` marks the moves that were seen well enough to blame a screw by.
+    """
+
+    assumptions: Assumptions
+    model: ScrewModel
+    covariance: Reals
+    cost: float
+    haze: float
+    positions: Reals
+    lag: Reals
+    expected: Reals
+    delivered: Reals
+    doubt: Reals
+    clear: Flags
+
+    @property
+    def surprise(self) -> Reals:
+        return np.abs(self.delivered - self.expected) / self.doubt
+
+    @property
+    def gain(self) -> Reals:
+        """Change of each screw's own entry per turn, where it stands."""
+        return self.model.gain(self.positions[-1])
+
+    @property
+    def gain_doubt(self) -> Reals:
+        jacobian = self.model.gain_jacobian(self.positions[-1])
+        return np.sqrt(((jacobian @ self.covariance) * jacobian).sum(axis=1))
+
+    @property
+    def known(self) -> Flags:
+        """The screws whose direction is sure, and whose strength is near enough to correct with."""
+        return np.abs(self.gain) > np.maximum(2.5 * self.gain_doubt, _LEAST_GAIN)
+
+    @property
+    def explored(self) -> Reals:
+        """The range of turns that each screw has covered."""
+        return np.ptp(self.positions, axis=0)
+
+    def change(self, path: Reals, since: int) -> Reals:
+        """The change of M0 expected from a stop of the motors' path to its end."""
+        ends = self.model.follow(self.assumptions.shafts(path))[0][[since, -1]]
+        before, after = self.model.effect(ends)
+        return self.model.directions @ ((after - before) * self.known)

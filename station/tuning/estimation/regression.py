@@ -1,0 +1,150 @@
+"""The screw model that best explains every move so far, under given assumptions.
+
+All moves are fitted afresh after each sweep, by Gauss-Newton on the posterior. That takes milliseconds,
+and unlike a recursive filter it can change its mind about an earlier sweep.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from station.model.arrays import Reals
+from station.tuning.estimation.posterior import LOOSE, SURPRISE, Assumptions, Belief, Evidence
+from station.tuning.estimation.screw_model import ScrewModel, prior
+from station.tuning.layout import Flags, Layout
+
+_CROSSTALK = 0.008  # of the largest effect in a move, on every entry: what the layout leaves out
+_DRIFT = 4e-4  # in M0, from one sweep to the next
+_BLUR = 0.05  # in M0: the error of a move that ends or begins with a poor extraction
+_GUESS = 3.0  # the error of a hidden entry
+_HAZE_RANGE = (0.1, 100.0)
+_HAZE_INERTIA = 6.0  # residuals' worth of belief that extraction's stated covariance is right
+_ITERATIONS = 14
+
+
+def fit_screws(layout: Layout, evidence: Evidence, assumptions: Assumptions) -> Belief:
+    """Besides the screws it fits the haze: a factor on the variance of what extraction sees.
+
+    Extraction's errors partly cancel from sweep to sweep, and on a strange filter may exceed what it states.
+    """
+    trusted = {screw: it for screw, it in assumptions.recalled.items() if screw not in assumptions.forgotten}
+    start, prior_covariance = prior(layout, trusted)
+    evidence, shafts = evidence.without(assumptions.discarded), assumptions.shafts(evidence.path)
+    lag = evidence.path[-1, assumptions.motors] - shafts[-1]
+    if len(evidence.sightings) < 2:
+        positions, empty, clear = start.follow(shafts)[0], np.empty((0, len(layout))), np.empty(0, bool)
+        return Belief(
+            assumptions, start, prior_covariance, 0.0, 1.0, positions, lag, empty, empty, empty, clear
+        )
+
+    spans, unknown = _spans(evidence)
+    changes = np.einsum("kme,me->ke", spans, np.diff(evidence.states(assumptions.choices), axis=0))
+    seeing, blur = _seeing_noise(evidence, changes * ~unknown), np.where(unknown, _GUESS**2, 0.0)
+    blur[list(assumptions.blurred)] += _BLUR**2
+    prior_precision = np.linalg.inv(prior_covariance).astype(float)
+    model, haze = start, 1.0
+    for iteration in range(_ITERATIONS):
+        effects, predicted, jacobian = model.predict(shafts, evidence.stops)
+        residuals = changes - np.einsum("kme,me->ke", spans, predicted)
+        jacobian = np.einsum("kme,mep->kep", spans, jacobian) if unknown.any() else jacobian
+        # Until there is a model, the changes themselves are the only measure of the moves.
+        sizes, warmed_up = effects if iteration else changes[:, layout.own], iteration > 1
+        usual = _widened(haze * seeing + _mechanical_noise(model, evidence, assumptions, sizes), blur)
+        shift = model.parameters - start.parameters
+        linear = _Linearised.of(residuals, jacobian, usual, shift, prior_precision, robust=warmed_up)
+
+        wanted = (haze * linear.scatter + _HAZE_INERTIA) / (linear.freedom + _HAZE_INERTIA)
+        next_haze = float(np.clip(wanted, *_HAZE_RANGE)) if warmed_up else haze
+        settled = warmed_up and linear.gain < 0.1 and abs(next_haze / haze - 1) < 0.1
+        if settled or iteration == _ITERATIONS - 1:
+            break
+        model, haze = ScrewModel(layout, model.parameters + linear.step).clipped(), next_haze
+
+    blame = np.linalg.pinv(model.directions)
+    return Belief(
+        assumptions,
+        model,
+        linear.covariance,
+        cost=linear.cost + np.linalg.slogdet(prior_covariance)[1] + _HAZE_INERTIA * (np.log(haze) + 1 / haze),
+        haze=haze,
+        positions=model.follow(shafts)[0],
+        lag=lag,
+        expected=effects,
+        delivered=effects + residuals @ blame.T,
+        doubt=np.sqrt(((blame @ usual) * blame).sum(axis=2)),
+        clear=np.array([not (before.murky or after.murky) for before, after in pairwise(evidence.sightings)]),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Linearised:
+    """One Gauss-Newton step, the ``gain`` that it promises, and the chi-squared that it would leave.
+
+    ``cost`` is Laplace's approximation to minus twice the log of the evidence, less the prior's volume.
+    """
+
+    step: Reals
+    covariance: Reals
+    gain: float
+    scatter: float
+    freedom: float
+    cost: float
+
+    @classmethod
+    def of(
+        cls, residuals: Reals, jacobian: Reals, usual: Reals, shift: Reals, precision: Reals, *, robust: bool
+    ) -> _Linearised:
+        """``shift`` and ``precision`` are the parameters' distance from the prior, and the prior's weight."""
+        excess = (residuals / SURPRISE) ** 2 - np.diagonal(usual, axis1=1, axis2=2)
+        noise = _widened(usual, robust * excess.clip(0))
+        whiten = np.linalg.inv(np.linalg.cholesky(noise))
+        design, misfit = (whiten @ jacobian).reshape(-1, len(shift)), (whiten @ residuals[..., None]).ravel()
+        factor = cho_factor(design.T @ design + precision)
+        covariance = cho_solve(factor, np.eye(len(shift)))
+        descent = design.T @ misfit - precision @ shift
+        step = covariance @ descent
+
+        # An outlier pays for its lost weight as it would under Student's t.
+        usual_volume, volume = (np.linalg.slogdet(matrices)[1].sum() for matrices in (usual, noise))
+        cost = misfit @ misfit + usual_volume + SURPRISE**2 * (volume - usual_volume)
+        cost += shift @ precision @ shift + 2 * np.log(np.diag(factor[0])).sum()
+        freedom = len(misfit) - len(shift) + np.sum(covariance * precision)
+        return cls(step, covariance, step @ descent, np.sum((misfit - design @ step) ** 2), freedom, cost)
+
+
+def _spans(evidence: Evidence) -> tuple[Reals, Flags]:
+    """For each change and entry, the moves that it covers, and whether either of its ends is hidden.
+
+    An entry that was hidden for a while is compared with the last sighting that showed it.
+    """
+    hidden = np.array([sighting.hidden for sighting in evidence.sightings])
+    since, moves = evidence.last_in_view()[:-1], np.arange(len(hidden) - 1)
+    spans = (since[:, None, :] <= moves[:, None]) & (moves <= moves[:, None])[:, :, None]
+    return spans.astype(float), hidden[1:] | np.take_along_axis(hidden, since, axis=0)
+
+
+def _seeing_noise(evidence: Evidence, changes: Reals) -> Reals:
+    """The covariance of each change of M0 as extracted, about the change that the screws made."""
+    extraction = np.array([sighting.covariance for sighting in evidence.sightings])
+    size = np.abs(changes).max(axis=1, keepdims=True)
+    # Much of extraction's error is a bias, which a small move leaves as it was.
+    fresh = np.interp(size, [0, 1], [0.1, 1])[:, :, None]
+    variances = ((_CROSSTALK * size) ** 2 + _DRIFT**2) * np.ones_like(changes)
+    return _widened(fresh * (extraction[1:] + extraction[:-1]), variances)
+
+
+def _mechanical_noise(model: ScrewModel, evidence: Evidence, held: Assumptions, effects: Reals) -> Reals:
+    """The covariance of each change of M0 that comes of inexact moves."""
+    ends, directions = held.shafts(evidence.path)[evidence.stops], model.directions
+    precisions = [LOOSE if screw in held.loose else evidence.precision for screw in range(len(model.layout))]
+    share, turns = np.transpose([(precision.share, precision.turns) for precision in precisions])
+    fixed = turns * (np.abs(np.diff(ends, axis=0)) > 1e-9) * model.gain(ends[1:])
+    return (directions * np.hypot(share * effects, fixed)[:, None, :] ** 2) @ directions.T
+
+
+def _widened(covariances: Reals, variances: Reals) -> Reals:
+    return covariances + variances[:, :, None] * np.eye(variances.shape[1])

@@ -1,0 +1,1 @@
+"""From the estimates to the next move, or to the decision to stop."""

@@ -1,0 +1,153 @@
+"""The best M0 for this very unit, among those that its screws can reach."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import lsq_linear, minimize
+
+from station.errors import StationError
+from station.model.arrays import Reals
+from station.model.dcm import Dcm
+from station.model.template import Template
+from station.synthesis import equal_ripple
+from station.tuning.layout import Flags, Indices
+from station.tuning.planning.margins import AMPLE_CLEARANCE, Margins
+
+UNLIMITED = 10.0  # an effect, in M0
+NOTICEABLE = 0.003  # an error, in M0
+_LOYALTY = 0.005  # the cost of a squared distance from the ideal M0, against a squared lack of clearance
+_RESONATOR_RADIUS = 0.3  # of the search, in M0; farther away it would be another filter
+_COUPLING_RADIUS = 0.2
+_TRIM_RADIUS = 0.02
+_LOST_CAUSE = -0.003  # a clearance
+_SCANT_CLEARANCE = 5e-4
+_LEAST_RANGE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """M0 can become ``m0 + directions @ effects``, with each screw's effect from ``low`` to ``high``.
+
+    ``own`` and ``on_resonator`` are as in the layout.
+    """
+
+    m0: Reals
+    directions: Reals
+    low: Reals
+    high: Reals
+    own: Indices
+    on_resonator: Flags
+
+    @property
+    def movable(self) -> Flags:
+        return self.high - self.low > _LEAST_RANGE
+
+    def after(self, effects: Reals) -> Reals:
+        return self.m0 + self.directions @ effects
+
+    def freeing(self, entries: list[int]) -> Reach:
+        """As if each of these entries had a perfect screw as well."""
+        directions = np.hstack([self.directions, np.eye(len(self.m0))[:, entries]])
+        ample = np.full(len(entries), UNLIMITED)
+        low, high = np.append(self.low, -ample), np.append(self.high, ample)
+        own, on_resonator = np.append(self.own, entries), np.append(self.on_resonator, ample < 0)
+        return Reach(self.m0, directions, low, high, own, on_resonator)
+
+    def around(self, effects: Reals, coupling_radius: float) -> Reach:
+        radius = np.where(self.on_resonator, _RESONATOR_RADIUS, coupling_radius)
+        low, high = np.maximum(self.low, effects - radius), np.minimum(self.high, effects + radius)
+        return replace(self, low=low, high=high)
+
+    def nearest(self, wanted: Reals) -> Reals:
+        """The effects that set each screw's own entry as well as it can be.
+
+        No coupling is spent to pull a resonator in, and screws that share an entry share the work.
+        """
+        effects, free = np.zeros(len(self.low)), self.movable
+        if free.any():
+            weights = np.zeros(len(wanted))
+            weights[self.own[free]] = np.where(self.on_resonator[free], 0.05, 1.0)
+            system = np.vstack([weights[:, None] * self.directions[:, free], 1e-4 * np.eye(free.sum())])
+            goal = np.pad(weights * (wanted - self.m0), (0, free.sum()))
+            effects[free] = lsq_linear(system, goal, (self.low[free], self.high[free]), method="bvls").x
+        return effects
+
+
+def ideal_m0(template: Template, measured: Dcm) -> dict[str, float]:
+    """The template's M0, moved as synthesis says the measured dispersion requires.
+
+    Only the difference is used, since a template need not be exactly equal-ripple.
+    """
+    if not measured.md:
+        return template.m0
+    try:
+        designed = equal_ripple(template.dcm, template.return_loss_db).m0
+        real = equal_ripple(measured.with_m0(designed), template.return_loss_db).m0
+    except StationError:
+        return template.m0
+    shifts = {entry: real[entry] - designed[entry] for entry in template.m0}
+    if max(map(abs, shifts.values())) > _COUPLING_RADIUS:
+        return template.m0
+    return {entry: value + shifts[entry] for entry, value in template.m0.items()}
+
+
+def best_effects(reach: Reach, ideal: Reals, margins: Margins) -> tuple[Reals, float]:
+    """The effects that clear every limit amply with little departure from the ideal, and that clearance."""
+    nearest = reach.nearest(ideal)
+    around = reach.around(nearest, _COUPLING_RADIUS)
+    effects, clearance = _centre(around, ideal, margins, nearest, _LOYALTY)
+    if clearance < _SCANT_CLEARANCE:  # passing matters more than likeness to the template
+        effects, clearance = _centre(around, ideal, margins, effects, _LOYALTY / 10)
+    if clearance < _LOST_CAUSE and np.abs(reach.after(nearest) - ideal).max() < NOTICEABLE:
+        # No entry is at fault, so spoiling the match would gain nothing: show the filter as designed.
+        return nearest, float(margins(reach.after(nearest))[0].min())
+    if clearance < _LOST_CAUSE and (reach.movable & ~reach.on_resonator).any():
+        # The couplings are of more use left right, for when the fault has been mended.
+        effects, clearance = _centre(reach.around(nearest, _TRIM_RADIUS), ideal, margins, nearest, _LOYALTY)
+    return effects, clearance
+
+
+def _centre(
+    reach: Reach, ideal: Reals, margins: Margins, start: Reals, loyalty: float
+) -> tuple[Reals, float]:
+    """Design centring: minimise (ample - least clearance)^2 / loyalty + |M0 - ideal|^2.
+
+    The last variable is the lack of clearance, scaled so that the Hessian is near the identity that
+    SLSQP starts from.
+    """
+    scale = np.sqrt(loyalty)
+
+    @lru_cache(maxsize=4)
+    def clearances(effects: tuple[float, ...]) -> tuple[Reals, Reals]:
+        return margins(reach.after(np.array(effects)))
+
+    def with_lack(effects: Reals) -> Reals:
+        return np.append(effects, max(AMPLE_CLEARANCE - clearances(tuple(effects))[0].min(), 0) / scale)
+
+    def cost(variables: Reals) -> tuple[float, Reals]:
+        departure, lack = reach.after(variables[:-1]) - ideal, variables[-1]
+        return (departure @ departure + lack**2) / 2, np.append(departure @ reach.directions, lack)
+
+    def surplus(variables: Reals) -> Reals:
+        return (clearances(tuple(variables[:-1]))[0] - AMPLE_CLEARANCE) / scale + variables[-1]
+
+    def surplus_jacobian(variables: Reals) -> Reals:
+        by_effect = clearances(tuple(variables[:-1]))[1] @ reach.directions / scale
+        return np.column_stack([by_effect, np.ones(len(by_effect))])
+
+    first = with_lack(start)
+    found = minimize(
+        cost,
+        first,
+        jac=True,
+        method="SLSQP",
+        bounds=[*zip(reach.low, reach.high, strict=True), (0, None)],
+        constraints={"type": "ineq", "fun": surplus, "jac": surplus_jacobian},
+        options={"maxiter": 25, "ftol": 3e-6},
+    )
+    last = with_lack(found.x[:-1].clip(reach.low, reach.high))
+    best = min(first, last, key=lambda variables: cost(variables)[0])[:-1]
+    return best, float(clearances(tuple(best))[0].min())

@@ -1,0 +1,83 @@
+"""What the analyser would show of this very unit, if its M0 were changed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from station.extraction import Extraction
+from station.model.arrays import Complexes, Reals
+from station.model.dcm import Dcm
+from station.model.response import port_columns, response, scattering, sensitivities
+from station.model.sweep import Sweep
+from station.tuning.estimation.extracted_sweep import Reading
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The extracted Md and loss, the ports as measured, and the smooth part of what the model missed.
+
+    ``frequency_hz`` is the grids end to end, and ``noise`` the rms scatter of one measured point.
+    """
+
+    dcm: Dcm
+    entries: tuple[str, ...]
+    frequency_hz: Reals
+    omega: Reals
+    matrices: Reals
+    ports: Complexes
+    missed: Complexes
+    noise: float
+
+    @classmethod
+    def of(cls, reading: Reading, entries: Sequence[str], grids: list[Reals]) -> Forecast:
+        extraction, sweep = reading.extraction, reading.sweep
+        dcm, band, lines = extraction.whole, extraction.band, extraction.ports
+        facing = sweep.flipped() if extraction.reversed else sweep
+        missed = []
+        for grid in grids:
+            points = _covering(sweep.frequency_hz, grid)
+            measured_hz = sweep.frequency_hz[points]
+            residual = facing.s[points] / lines.factors(measured_hz) - response(dcm, band.omega(measured_hz))
+            missed.append(_smoothed(measured_hz, residual, grid, 2 * dcm.order + 2))
+        frequency_hz = np.concatenate(grids)
+        omega, ports = band.omega(frequency_hz), lines.factors(frequency_hz)
+        noise = scatter(extraction, sweep)
+        return cls(
+            dcm, tuple(entries), frequency_hz, omega, dcm.at(omega), ports, np.concatenate(missed), noise
+        )
+
+    def at(self, m0: Reals) -> tuple[Complexes, Complexes]:
+        """S, and its derivatives by the entries, shaped as ``response_and_jacobian`` gives them."""
+        changes = {entry: value - self.dcm.m0[entry] for entry, value in zip(self.entries, m0, strict=True)}
+        columns = port_columns(self.matrices + self.dcm.array(changes), self.dcm.loss, self.omega)
+        s = self.ports * (scattering(columns) + self.missed)
+        return s, self.ports[:, None] * sensitivities(columns, self.entries)
+
+
+def scatter(extraction: Extraction, sweep: Sweep) -> float:
+    """The rms noise of a point in the passband. Second differences leave out the smooth misfit."""
+    points = _covering(sweep.frequency_hz, np.array(extraction.band.edges_hz))
+    residual = sweep.s[points] - extraction.response(sweep.frequency_hz[points])
+    return float(
+        np.median(np.abs(np.diff(residual, 2, axis=0))) / np.sqrt(6 * np.log(2))
+    )  # Rayleigh's median
+
+
+def _covering(measured_hz: Reals, grid: Reals, most: int = 1000) -> slice:
+    """The measured points within a grid, with two more on each side."""
+    first, last = np.searchsorted(measured_hz, grid[[0, -1]]).tolist()
+    return slice(max(first - 2, 0), last + 2, 1 + (last - first) // most)
+
+
+def _smoothed(measured_hz: Reals, values: Complexes, grid: Reals, most_degree: int) -> Complexes:
+    def scaled(frequency_hz: Reals) -> Reals:
+        return np.interp(frequency_hz, measured_hz[[0, -1]], [-1, 1])
+
+    degree = min(most_degree, len(values) // 4)
+    basis = chebyshev.chebvander(scaled(measured_hz), degree)
+    coefficients = np.linalg.lstsq(basis, values.reshape(-1, 4), rcond=1e-2)[0]
+    return (chebyshev.chebvander(scaled(grid), degree) @ coefficients).reshape(-1, 2, 2)

@@ -1,0 +1,69 @@
+"""Whether a run is getting anywhere."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from station.tuning.planning.planner import Plan
+from station.tuning.planning.prediction import scatter
+from station.tuning.result import Step
+
+_CALIBRATION_DOUBT = 0.002  # in |S11|: the residual directivity and match of a good calibration, -54 dB
+_SURELY_SHORT = -1e-4  # a clearance, about 0.05 dB, that no error of the forecast explains
+_ARRIVED = 2e-4  # clearance still to be gained
+
+
+def shortfall(step: Step) -> float:
+    """By how much a sweep misses its limits, in decibels; other units count 10 for each whole limit."""
+    missed = [check for check in step.verdict.checks if not check.passed]
+    worst = {
+        kind: max(-it.margin * (1 if it.unit == "dB" else 10 / it.limit) for it in missed if it.kind == kind)
+        for kind in {check.kind for check in missed}
+    }
+    return sum(worst.values())
+
+
+def is_marginal(step: Step) -> bool:
+    """Whether noise, or what a calibration leaves, could account for a pass."""
+    if step.extraction is None:
+        return False
+    noise = scatter(step.extraction, step.sweep)
+    doubts = {"return_loss": 2 * noise + _CALIBRATION_DOUBT, "rejection": 2 * noise}
+    return any(
+        10 ** (-check.value / 20) * (10 ** (check.margin / 20) - 1) < doubts[check.kind]
+        for check in step.verdict.checks
+        if check.kind in doubts
+    )
+
+
+@dataclass
+class Progress:
+    """``hopeless`` once the best that the screws can do has been reached, and fails."""
+
+    patience: int
+    hopeless: bool = False
+    _least_distance: float = math.inf
+    _least_shortfall: float = math.inf
+    _idle_sweeps: int = 0
+    _gloomy_sweeps: int = 0
+
+    @property
+    def stalled(self) -> bool:
+        return self._idle_sweeps >= self.patience
+
+    def note(self, step: Step, plan: Plan) -> None:
+        missed_by = shortfall(step)
+        advanced = plan.distance < 0.8 * self._least_distance or missed_by < 0.9 * self._least_shortfall
+        self._idle_sweeps = 0 if advanced else self._idle_sweeps + 1
+        self._least_distance = min(self._least_distance, plan.distance)
+        self._least_shortfall = min(self._least_shortfall, missed_by)
+
+        outlook = plan.outlook
+        if outlook is None or plan.probing or outlook.at_target >= 0:
+            self._gloomy_sweeps = 0
+            return
+        self._gloomy_sweeps += 1
+        arrived = outlook.at_target - outlook.now < _ARRIVED - 0.05 * outlook.at_target
+        confirmations = 2 if arrived and outlook.at_target < _SURELY_SHORT else 5
+        self.hopeless = self._gloomy_sweeps >= confirmations

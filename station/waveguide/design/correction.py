@@ -1,0 +1,86 @@
+"""The last correction: Newton's method on the dimensions, against the cascade of the whole filter."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.model.arrays import Complexes, Reals
+from station.model.band import Band
+from station.model.entries import self_couplings
+from station.model.geometry import Geometry
+from station.synthesis.ripple import RippleProblem, Solution, follow, solve_ripple
+from station.waveguide.cascade import filter_derivatives, filter_s
+from station.waveguide.design.feasibility import Task
+from station.waveguide.design.sizing import with_sizes
+from station.waveguide.elements.dimensions import LENGTH, Dimension, all_dimensions, with_dimensions
+
+_TOLERANCE = 2e-4  # in lobe heights, and in Omega for a zero
+_ON_THE_WAY = 0.05
+_LONGEST_MOVE = 0.08  # of the guide's width, in one stage; a step beyond it has lost the solution
+_SHORTEST_STAGE = 0.1  # of the higher modes; a design that needs finer ones hangs on their exact strength
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """Dimensions with an equal ripple, and where its lobes and nulls lie."""
+
+    geometry: Geometry
+    nodes: Reals
+
+
+def bring_in_higher_modes(
+    te10: Corrected, tasks: Sequence[Task], band: Band, level_db: float, progress: Callable[[str], None]
+) -> Corrected | None:
+    """From the TE10 design to the multi-mode one: at one go if that works, and else by stages."""
+
+    def stage(share: float, previous: Corrected) -> Corrected | None:
+        progress(f"Correcting against the multi-mode cascade, with {share:.0%} of the higher modes")
+        return correct(previous, tasks, band, level_db, share)
+
+    share, corrected = follow(stage, te10, _SHORTEST_STAGE)
+    return corrected if share == 1 else None
+
+
+def correct(
+    start: Corrected, tasks: Sequence[Task], band: Band, level_db: float, higher_modes: float
+) -> Corrected | None:
+    """Equal ripple and the asked zeros, with this share of the higher modes; None if it is not found."""
+    dimensions = [Dimension(task.entry, name) for task in tasks for name in task.free]
+    dimensions += [Dimension(entry, LENGTH) for entry in self_couplings(len(tasks) - 1)]
+    values = np.array([all_dimensions(start.geometry)[dimension] for dimension in dimensions])
+    zeros = band.omega([task.zero_hz for task in tasks if task.zero_hz is not None])
+    # Elements are solved over the range of each sweep, so a steady range lets the solver reuse them.
+    ends = [min([-1, *zeros]) - 0.01, max([1, *zeros]) + 0.01]
+    te10_only, guide = higher_modes == 0, start.geometry.guide
+
+    def moved(trial: Reals) -> Geometry:
+        return with_dimensions(start.geometry, dict(zip(dimensions, trial, strict=True)))
+
+    def response(trial: Reals, omega: Reals) -> Complexes:
+        frequency_hz = band.frequency([*ends, *omega])
+        return filter_s(moved(trial), frequency_hz, te10_only=te10_only, higher_modes=higher_modes)[2:]
+
+    def derivatives(trial: Reals, omega: Reals) -> tuple[Complexes, Complexes]:
+        s, ds = filter_derivatives(
+            moved(trial),
+            band.frequency([*ends, *omega]),
+            dimensions,
+            te10_only=te10_only,
+            higher_modes=higher_modes,
+        )
+        return s[2:], ds[2:]
+
+    def fits(trial: Reals) -> bool:
+        if np.abs(trial - values).max() > _LONGEST_MOVE * guide.width_mm:
+            return False
+        pairs = zip(start.geometry.elements.values(), moved(trial).elements.values(), tasks, strict=True)
+        return all(
+            with_sizes(old, guide, {name: new.dimensions[name] for name in task.free}) == new
+            for old, new, task in pairs
+        )
+
+    tolerance = _TOLERANCE if higher_modes in (0, 1) else _ON_THE_WAY
+    problem = RippleProblem(response, derivatives, level_db, zeros, tolerance, fits)
+    solution = solve_ripple(problem, Solution(values, start.nodes), steps=14)
+    return None if solution is None else Corrected(moved(solution.values), solution.nodes)

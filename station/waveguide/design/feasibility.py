@@ -1,0 +1,142 @@
+"""What a specification asks of each element, and whether a waveguide filter can be made of it."""
+
+from dataclasses import dataclass
+
+from station.errors import InputError
+from station.model.entries import main_line
+from station.model.geometry import DIMENSIONS, Element, ElementKind
+from station.model.guide import LIGHT_MM_PER_S, Guide
+from station.model.spec import CouplingSpec, Spec
+from station.model.units import format_frequency
+from station.synthesis.requirements import check_request, span_of_interest
+from station.waveguide.elements.dimensions import check_element
+
+MAX_DESIGN_ORDER = 16
+_FROM_CUTOFF = 0.01  # the share of a mode's cutoff frequency that is kept clear
+
+# The dimensions that a design may solve. The first that is free is the one that sets the coupling.
+_SOLVABLE: dict[ElementKind, tuple[str, ...]] = {
+    "window": ("width_mm",),
+    "resonant-iris": ("lower_width_mm", "lower_height_mm", "upper_height_mm"),
+    "post": ("height_mm", "offset_mm"),
+}
+
+
+@dataclass(frozen=True)
+class Task:
+    """One element to size. ``start`` has every dimension; those in ``free`` are to be solved."""
+
+    entry: str
+    start: Element
+    free: tuple[str, ...]
+    sign: float
+    zero_hz: float | None
+
+
+def single_mode_hz(guide: Guide) -> tuple[float, float]:
+    """Where TE10 alone carries power."""
+    next_cutoff = LIGHT_MM_PER_S / max(guide.width_mm, 2 * guide.height_mm)
+    return (1 + _FROM_CUTOFF) * guide.cutoff_hz, (1 - _FROM_CUTOFF) * next_cutoff
+
+
+def design_span(spec: Spec, guide: Guide) -> tuple[float, float]:
+    """The range of Omega over which the design is described."""
+    low, high = span_of_interest(spec)
+    first, last = spec.band.omega(single_mode_hz(guide))
+    return max(low, float(first)), min(high, float(last))
+
+
+def checked_guide(spec: Spec) -> Guide:
+    """The spec's guide, once everything that rules a design out has been looked for."""
+    if spec.guide is None:
+        raise InputError("a design needs a waveguide, such as WR75; without one, use 'station synth'")
+    check_request(spec)
+    if spec.order > MAX_DESIGN_ORDER:
+        raise InputError(f"the order is {spec.order}; a design may have up to {MAX_DESIGN_ORDER} resonators")
+    if spec.zeros or spec.cross_couplings:
+        raise InputError(
+            "a designed filter is inline: give each zero to a post or a resonant iris, "
+            "or use 'station synth' for cross couplings"
+        )
+    low, high = single_mode_hz(spec.guide)
+    places = {"the passband's upper edge": spec.band.edges_hz[1]}
+    places |= {
+        f"the zero of {entry}": asked.zero_hz for entry, asked in spec.couplings.items() if asked.zero_hz
+    }
+    for place, frequency_hz in places.items():
+        if not low < frequency_hz < high:
+            raise InputError(
+                f"{place}, {format_frequency(frequency_hz)}, is outside the range in which this guide "
+                f"carries TE10 alone, {low / 1e9:.4g} to {high / 1e9:.4g} GHz; choose another waveguide"
+            )
+    return spec.guide
+
+
+def plan(spec: Spec, guide: Guide) -> tuple[list[Task], list[str]]:
+    """A task for each element from S to L, and warnings about given values that will not be kept."""
+    tasks, warnings = [], []
+    for entry in main_line(spec.order):
+        asked = spec.couplings.get(entry, CouplingSpec())
+        if asked.element is None:
+            raise InputError(
+                f'{entry} has no element; add {entry} = {{ element = "window", thickness_mm = 1 }} under '
+                "[couplings], or use 'station synth' for files and linear couplings"
+            )
+        try:
+            tasks.append(_task(entry, asked, asked.element, spec, guide))
+        except InputError as error:
+            raise InputError(f"coupling {entry}: {error}") from None
+        if released := [name for name in tasks[-1].free if name in asked.element.dimensions]:
+            warnings.append(
+                f"{entry} leaves too few dimensions free, so its {' and '.join(released)} "
+                "served only as a start; see the table for the solved values"
+            )
+    if spec.lengths_mm:
+        warnings.append("a design solves the resonators' lengths, so lengths_mm was not used")
+    return tasks, warnings
+
+
+def _task(entry: str, asked: CouplingSpec, element: Element, spec: Spec, guide: Guide) -> Task:
+    given = element.dimensions
+    if "thickness_mm" not in given:
+        raise InputError(f"give the {element.kind}'s thickness_mm")
+    check_element(element, guide)
+    has_zero = asked.zero_hz is not None or asked.zero_side is not None
+    if element.kind == "window" and has_zero:
+        raise InputError("a window makes no transmission zero; use a post or a resonant-iris")
+    if element.kind != "window" and not has_zero:
+        raise InputError(
+            f'a {element.kind} makes a zero; give zero = "..." or zero_side = "above" or "below"'
+        )
+    above = asked.zero_hz > spec.band.center_hz if asked.zero_hz else asked.zero_side == "above"
+    sizes = _usual_dimensions(element, guide, spec.band.center_hz) | dict(given)
+    start = Element(element.kind, {name: sizes[name] for name in DIMENSIONS[element.kind]})
+    free = _free(element, places_zero=asked.zero_hz is not None)
+    return Task(entry, start, free, -1.0 if above else 1.0, asked.zero_hz)
+
+
+def _free(element: Element, *, places_zero: bool) -> tuple[str, ...]:
+    """Those left out; if they are too few, given ones are solved as well."""
+    solvable = _SOLVABLE[element.kind]
+    missing = tuple(name for name in solvable if name not in element.dimensions)
+    if element.kind != "resonant-iris":
+        return solvable if places_zero else missing[:1] or solvable[:1]
+    if places_zero and len(missing) < 2:
+        return "lower_height_mm", "lower_width_mm", "upper_height_mm"
+    return missing or ("lower_height_mm",)
+
+
+def _usual_dimensions(element: Element, guide: Guide, center_hz: float) -> dict[str, float]:
+    """Proportions like those of the paper's elements."""
+    a, b, wavelength = guide.width_mm, guide.height_mm, LIGHT_MM_PER_S / center_hz
+    taken = max(element.dimensions.get(name, 0.0) for name in ("upper_height_mm", "lower_height_mm"))
+    opening = min(0.3 * b, (b - taken) / 2)
+    return {
+        "width_mm": 0.3 * a,
+        "upper_width_mm": a,
+        "upper_height_mm": opening,
+        "lower_width_mm": 0.35 * wavelength,
+        "lower_height_mm": opening,
+        "offset_mm": 0.2 * a,
+        "height_mm": min(0.21 * wavelength, 0.9 * b),
+    }

@@ -1,0 +1,1 @@
+"""The coupling elements: their dimensions and their scattering."""

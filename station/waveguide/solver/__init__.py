@@ -1,0 +1,1 @@
+"""Galerkin's method for one obstacle in a rectangular guide."""
