@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.acceptance.coverage import SweepError, check_band, check_measured, describe_span, poles
+from station.acceptance.coverage import SweepError, check_coverage, check_measured, describe_span, poles
 from station.acceptance.group_delay import group_delay
 from station.acceptance.interpolation import S11, S21, S22, Traces
 from station.acceptance.limits import effective_limits, skirts
@@ -23,11 +23,11 @@ _QUIETER = "lower the IF bandwidth, raise the power or average"
 
 
 @dataclass(frozen=True)
-class Reading:
+class MeasuredCheck:
     """A check, and if the sweep cannot decide it, the reason. ``note`` qualifies its value."""
 
     check: Check
-    doubt: str = ""
+    undecided_because: str = ""
     note: str = ""
 
 
@@ -42,24 +42,24 @@ class Inspection:
         filter_phase = -np.angle(self._band.omega(self._grid)[:, None] - self._poles).sum(axis=1)
         self._traces = Traces.of(sweep, filter_phase)
 
-    def response(self) -> list[Reading]:
+    def response(self) -> list[MeasuredCheck]:
         """Every check that needs no extraction."""
         return [*self._passband(), *self._rejection(), *self._group_delay(), *self._zeros()]
 
-    def entries(self, found: Extraction) -> Iterator[Reading]:
+    def entries(self, found: Extraction) -> Iterator[MeasuredCheck]:
         for entry, tolerance in self._limits.entry_tolerances.items():
             deviation = float(found.deviation.get(entry, found.strays.get(entry, 0.0)))
             guard = self._limits.guard_band("entry_tolerances")
             check = Check(f"Entry {entry}", "entry", deviation, "within", tolerance, "", None, guard)
             sigma = found.uncertainty.get(entry, 0.0)
             if entry in found.unseen:
-                yield Reading(check, f"the sweep does not show entry {entry}; widen it, or {_QUIETER}")
+                yield MeasuredCheck(check, f"the sweep does not show entry {entry}; widen it, or {_QUIETER}")
             elif sigma > max(tolerance, -check.margin / 2):
-                yield Reading(check, f"entry {entry} is known only to {sigma:.2g}; widen its tolerance")
+                yield MeasuredCheck(check, f"entry {entry} is known only to {sigma:.2g}; widen its tolerance")
             else:
-                yield Reading(check)
+                yield MeasuredCheck(check)
 
-    def _passband(self) -> Iterator[Reading]:
+    def _passband(self) -> Iterator[MeasuredCheck]:
         limits, stated = self._limits, self._template.limits
         assert limits.return_loss_db is not None and limits.insertion_loss_db is not None
         frequency_hz, values = self._traces.around_extremes(*self._band.edges_hz)
@@ -76,14 +76,14 @@ class Inspection:
         worst = loss[:, S21].argmax()
         value, where = float(loss[worst, S21]), float(frequency_hz[worst])
         check = Check("Insertion loss", "insertion_loss", value, "max", limits.insertion_loss_db, "dB")
-        yield Reading(
+        yield MeasuredCheck(
             self._placed(check, where, "insertion_loss_db", derived=stated.insertion_loss_db is None)
         )
         if limits.ripple_db is not None:
             check = Check("Ripple", "ripple", float(np.ptp(loss[:, S21])), "max", limits.ripple_db, "dB")
-            yield Reading(self._placed(check, where, "ripple_db"))
+            yield MeasuredCheck(self._placed(check, where, "ripple_db"))
 
-    def _rejection(self) -> Iterator[Reading]:
+    def _rejection(self) -> Iterator[MeasuredCheck]:
         for mask in self._limits.rejection:
             self._require(mask.from_hz, mask.to_hz, "the rejection mask")
             yield self._mask(mask, f"Rejection, {describe_span(mask.from_hz, mask.to_hz)}", derived=False)
@@ -97,14 +97,14 @@ class Inspection:
                 side = "Lower" if mask.to_hz < self._band.center_hz else "Upper"
                 yield self._mask(swept, f"{side} skirt", derived=True)
 
-    def _mask(self, mask: Mask, name: str, *, derived: bool) -> Reading:
+    def _mask(self, mask: Mask, name: str, *, derived: bool) -> MeasuredCheck:
         frequency_hz, values = self._traces.around_extremes(mask.from_hz, mask.to_hz)
         loss = loss_db(values[:, S21])
         check = Check(name, "rejection", float(loss.min()), "min", float(mask.db), "dB")
         where = float(frequency_hz[loss.argmin()])
         return self._above_noise(self._placed(check, where, "rejection", derived=derived), S21)
 
-    def _group_delay(self) -> Iterator[Reading]:
+    def _group_delay(self) -> Iterator[MeasuredCheck]:
         limit = self._limits.group_delay_variation_ns
         if limit is None:
             return
@@ -113,7 +113,7 @@ class Inspection:
         check = Check("Group-delay variation", "group_delay_variation", variation, "max", limit, "ns")
         yield _clear_of_noise(self._placed(check, where, "group_delay_variation_ns"), delay.scatter_ns)
 
-    def _zeros(self) -> Iterator[Reading]:
+    def _zeros(self) -> Iterator[MeasuredCheck]:
         tolerance = self._limits.zero_tolerance_hz
         if tolerance is None:
             return
@@ -125,20 +125,20 @@ class Inspection:
             shift, where = null.frequency_hz - zero, null.frequency_hz if null.found else None
             check = Check(f"Zero {index + 1}, {name}", "zero", shift, "within", tolerance, "Hz")
             check = self._placed(check, where, "zero_tolerance_hz")
-            reading = _clear_of_noise(check, null.scatter_hz)
-            if not (null.found or reading.doubt):
+            measured = _clear_of_noise(check, null.scatter_hz)
+            if not (null.found or measured.undecided_because):
                 note = (
                     f"Zero {index + 1} has no null within {check.quantity(abs(shift))}, so that is its value."
                 )
-                reading = replace(reading, note=note)
-            yield reading
+                measured = replace(measured, note=note)
+            yield measured
 
-    def _above_noise(self, check: Check, trace: int) -> Reading:
+    def _above_noise(self, check: Check, trace: int) -> MeasuredCheck:
         """A level that is only the analyser's noise says nothing against the unit."""
         floor_db = float(loss_db(_NOISE_PEAK * self._traces.noise)[trace])
         if check.passed or check.value < floor_db:
-            return Reading(check)
-        return Reading(check, f"noise reaches -{floor_db:.0f} dB and hides '{check.name}'; {_QUIETER}")
+            return MeasuredCheck(check)
+        return MeasuredCheck(check, f"noise reaches -{floor_db:.0f} dB and hides '{check.name}'; {_QUIETER}")
 
     def _placed(
         self, check: Check, frequency_hz: float | None, limit: str, *, derived: bool = False
@@ -148,7 +148,7 @@ class Inspection:
         )
 
     def _require(self, low_hz: float, high_hz: float, what: str) -> None:
-        check_band(self._grid, self._band, self._poles, low_hz, high_hz, what)
+        check_coverage(self._grid, self._band, self._poles, low_hz, high_hz, what)
 
     def _resolves(self, mask: Mask) -> bool:
         try:
@@ -158,8 +158,8 @@ class Inspection:
         return True
 
 
-def _clear_of_noise(check: Check, scatter: float) -> Reading:
+def _clear_of_noise(check: Check, scatter: float) -> MeasuredCheck:
     """Undecided when noise is a good part of the limit, and could carry the value across it."""
     if 3 * scatter <= max(abs(check.margin), check.limit / 4):
-        return Reading(check)
-    return Reading(check, f"noise hides '{check.name}'; {_QUIETER}")
+        return MeasuredCheck(check)
+    return MeasuredCheck(check, f"noise hides '{check.name}'; {_QUIETER}")

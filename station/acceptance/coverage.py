@@ -52,7 +52,7 @@ def check_measured(sweep: Sweep, order: int) -> None:
         )
 
 
-def check_band(
+def check_coverage(
     grid: Reals, band: Band, filter_poles: Complexes, low_hz: float, high_hz: float, what: str
 ) -> None:
     """Refuse a grid that misses part of ``what``, or whose steps there could hide a failure."""

@@ -70,7 +70,7 @@ def _beyond_the_template(failed: Sequence[Check], sweep: Sweep, template: Templa
     thinned = grid[(np.diff(cells, prepend=np.inf) != 0) | (np.diff(cells, append=np.inf) != 0)]
     perfect = Inspection(Sweep(thinned, template.response(thinned)), template).response()
     names = {check.name for check in failed}
-    for check in (reading.check for reading in perfect):
+    for check in (measured.check for measured in perfect):
         if check.name in names and not check.passed:
             value = check.quantity(check.value)
             return [

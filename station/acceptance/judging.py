@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from station.acceptance.checks import Inspection, Reading
+from station.acceptance.checks import Inspection, MeasuredCheck
 from station.acceptance.coverage import SweepError
 from station.acceptance.diagnosis import likely_cause
 from station.acceptance.verdict import Check, Verdict
@@ -30,24 +30,28 @@ def judge(
     """
     sweep = Sweep.of(sweep)
     inspection = Inspection(sweep, template)
-    readings = inspection.response()
+    measured_checks = inspection.response()
     tolerances, refusal = template.limits.entry_tolerances, ""
     if extraction is None and (explain or tolerances):
         extraction, refusal = _try_to_extract(sweep, template)
     if extraction is not None:
-        readings += inspection.entries(extraction)
+        measured_checks += inspection.entries(extraction)
 
-    doubts = [reading.doubt for reading in readings if reading.doubt]
+    doubts = [measured.undecided_because for measured in measured_checks if measured.undecided_because]
     if tolerances and extraction is None:
         doubts.append(f"the entries have tolerances, but the matrix cannot be extracted: {refusal}")
-    failed = [reading.check for reading in readings if not (reading.doubt or reading.check.passed)]
+    failed = [
+        measured.check
+        for measured in measured_checks
+        if not (measured.undecided_because or measured.check.passed)
+    ]
     if doubts and not failed:  # one sure failure settles the verdict, whatever else is in doubt
         raise SweepError(f"the sweep cannot be judged: {doubts[0]}")
 
-    checks = _decided(readings)
-    notes = [f"Not judged: {doubt}." for doubt in doubts]
-    notes += [reading.note for reading in readings if reading.note]
-    if not any(reading.check.kind == "rejection" for reading in readings):
+    checks = _decided(measured_checks)
+    notes = [f"Not judged: {undecided_because}." for undecided_because in doubts]
+    notes += [measured.note for measured in measured_checks if measured.note]
+    if not any(measured.check.kind == "rejection" for measured in measured_checks):
         notes.append("Rejection was not checked: no mask is stated, and the sweep does not reach the skirts.")
     if template.geometry and template.geometry.te10_only:
         notes.append("The template is a TE10-only design, which a machined filter need not follow.")
@@ -62,9 +66,13 @@ def judge(
     return Verdict(checks, cause, tuple(notes), m0, deviation)
 
 
-def _decided(readings: list[Reading]) -> tuple[Check, ...]:
+def _decided(measured_checks: list[MeasuredCheck]) -> tuple[Check, ...]:
     """Return loss is always kept, since every verdict quotes it."""
-    return tuple(each.check for each in readings if not each.doubt or each.check.kind == "return_loss")
+    return tuple(
+        each.check
+        for each in measured_checks
+        if not each.undecided_because or each.check.kind == "return_loss"
+    )
 
 
 def _try_to_extract(sweep: Sweep, template: Template) -> tuple[Extraction | None, str]:

@@ -15,7 +15,7 @@ from station.files.spec import load_spec
 from station.model.template import Template
 from station.model.units import format_frequency
 from station.records import open_store
-from station.runs import Rig, Ticket, run_tuning
+from station.runs import Rig, UnitInfo, run_tuning
 from station.simulation.settings import UnitSettings
 from station.synthesis import synthesise
 
@@ -38,7 +38,7 @@ def command(
     with bench_with_warnings(settings, template) as bench, open_store() as store:
         rig = Rig.of(bench)
         view.show_rig(rig)
-        run = run_tuning(store, template, rig, Ticket(f"demo-{seed}"), relearn=True, on_step=view.show_step)
+        run = run_tuning(store, template, rig, UnitInfo(f"demo-{seed}"), relearn=True, on_step=view.show_step)
     view.conclude(run)
 
 

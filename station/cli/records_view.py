@@ -38,7 +38,7 @@ def show_record(console: Console, record: Record) -> None:
         "Station": f"{run.station}, {run.software}",
         "Source": f"{run.bench}{' (simulated)' * run.simulated}",
         "Analyser": run.instrument,
-        "Calibration": run.calibration,
+        "SavedScrews": run.calibration,
         "Sweeps": str(len(record.sweeps)),
         "Moves": str(len(record.moves)),
     }

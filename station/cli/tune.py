@@ -17,7 +17,7 @@ from station.files.bench import load_bench
 from station.files.template import load_template
 from station.model.template import Template
 from station.records import open_store
-from station.runs import Rig, Ticket, run_tuning
+from station.runs import Rig, UnitInfo, run_tuning
 from station.tuning import MAX_SWEEPS
 
 
@@ -55,7 +55,7 @@ def command(
             store,
             template,
             rig,
-            Ticket(serial, operator),
+            UnitInfo(serial, operator),
             max_sweeps=max_sweeps,
             relearn=relearn,
             on_step=view.show_step,

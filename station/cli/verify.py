@@ -15,7 +15,7 @@ from station.files.template import load_template
 from station.files.touchstone import read_sweep
 from station.model.template import Template
 from station.records import Store, checked_name, open_store
-from station.runs import AcceptanceRun, Rig, SweepFile, Ticket, run_acceptance
+from station.runs import AcceptanceRun, Rig, SweepFile, UnitInfo, run_acceptance
 
 _SUFFIXES = (".s2p", ".ts")
 _EXIT_STATUS = {"pass": 0, "fail": 1, "error": InputError.exit_status}
@@ -53,11 +53,11 @@ def command(
         if many:
             result = _verify_many(store, template, _sweep_files(paths), operator, certificate, console)
         else:
-            ticket = Ticket(serial, operator)
+            unit_info = UnitInfo(serial, operator)
             run = (
-                _on_bench(store, template, bench, ticket)
+                _on_bench(store, template, bench, unit_info)
                 if bench
-                else _on_file(store, template, paths[0], ticket)
+                else _on_file(store, template, paths[0], unit_info)
             )
             show_checks(console, run.verdict)
             result = _result(store, run, serial, certificate)
@@ -67,11 +67,11 @@ def command(
     raise typer.Exit(_EXIT_STATUS[result["verdict"]])
 
 
-def _on_file(store: Store, template: Template, path: Path, ticket: Ticket) -> AcceptanceRun:
-    return run_acceptance(store, template, SweepFile(path.name, read_sweep(path)), ticket)
+def _on_file(store: Store, template: Template, path: Path, unit_info: UnitInfo) -> AcceptanceRun:
+    return run_acceptance(store, template, SweepFile(path.name, read_sweep(path)), unit_info)
 
 
-def _on_bench(store: Store, template: Template, path: Path, ticket: Ticket) -> AcceptanceRun:
+def _on_bench(store: Store, template: Template, path: Path, unit_info: UnitInfo) -> AcceptanceRun:
     # The instruments take long to import, and a file needs none.
     from station.cli.benches import bench_with_warnings
     from station.files.bench import load_bench
@@ -79,7 +79,7 @@ def _on_bench(store: Store, template: Template, path: Path, ticket: Ticket) -> A
     with bench_with_warnings(load_bench(path), template, motors=False) as bench:
         if bench.simulated:
             print_warning("the bench is simulated; no real unit is measured")
-        return run_acceptance(store, template, Rig.of(bench), ticket)
+        return run_acceptance(store, template, Rig.of(bench), unit_info)
 
 
 def _verify_many(
@@ -94,7 +94,7 @@ def _verify_many(
     units = []
     for file in files:
         try:
-            run = _on_file(store, template, file, Ticket(file.stem, operator))
+            run = _on_file(store, template, file, UnitInfo(file.stem, operator))
         except InputError as error:
             print_error(str(error) if str(file) in str(error) else f"{file}: {error}")
             units.append({"file": str(file), "verdict": "error", "serial": file.stem, "error": str(error)})

@@ -38,7 +38,7 @@ def check_fit(fit: Fit, zeros: int | None) -> list[str]:
 
 
 def _check_model(fit: Fit, zeros: int | None) -> list[str]:
-    samples, order = fit.problem.samples, fit.problem.circuit.order
+    samples, order = fit.problem.samples, fit.problem.prior.order
     is_poor = not fit.errors.misfit < _DOUBTFUL
     if not (is_poor or _looks_odd(fit, zeros is None)):
         return []
@@ -61,7 +61,7 @@ def _check_model(fit: Fit, zeros: int | None) -> list[str]:
 
 
 def _check_order(fit: Fit, shown: int, zeros: int | None) -> list[str]:
-    samples, order = fit.problem.samples, fit.problem.circuit.order
+    samples, order = fit.problem.samples, fit.problem.prior.order
     other = _fit_with_order(fit, shown, zeros)
     if other is None:
         return []
@@ -87,7 +87,7 @@ def _fit_with_order(fit: Fit, order: int, zeros: int | None) -> Fit | None:
     The count of poles alone is not enough, since heavy loss blurs many poles into few.
     """
     samples = fit.problem.samples
-    if order > fit.problem.circuit.order:
+    if order > fit.problem.prior.order:
         count, bound = most_zeros(samples, order), fit.rms / 3
     else:
         count = most_zeros(samples, order) if zeros is None else min(zeros, order)
@@ -103,7 +103,7 @@ def _could_hide_a_resonator(fit: Fit) -> bool:
     """
     if _passes_the_band(fit.problem.samples) or _follows_the_stopband(fit):
         return False
-    main_line = np.diag(fit.problem.circuit.matrix(fit.values), 1)
+    main_line = np.diag(fit.problem.prior.matrix(fit.values), 1)
     return bool(fit.errors.misfit > _DOUBTFUL / 5 or np.abs(main_line).min() < _WEAK_LINK)
 
 
@@ -122,16 +122,16 @@ def _is_absurd(fit: Fit) -> bool:
 
 def _looks_odd(fit: Fit, has_template: bool) -> bool:
     """A spare resonator is fitted as one that is far off tune or barely coupled."""
-    circuit = fit.problem.circuit
+    prior = fit.problem.prior
     m0: Reals = fit.values.table[:, CONSTANT]
     if has_template:
-        departures = np.abs(m0 - circuit.expected.table[:, CONSTANT]) / circuit.usual.table[:, CONSTANT]
+        departures = np.abs(m0 - prior.mean.table[:, CONSTANT]) / prior.population_sigma.table[:, CONSTANT]
         return bool(departures.max() > 2.5)
-    matrix = circuit.matrix(fit.values)
+    matrix = prior.matrix(fit.values)
     modes = np.linalg.eigh(matrix[1:-1, 1:-1])[1]
     return bool(
         np.abs(m0).max() > 2
-        or np.sum((matrix[[0, -1], 1:-1] @ modes) ** 2, axis=0).min() < 0.1 / circuit.order
+        or np.sum((matrix[[0, -1], 1:-1] @ modes) ** 2, axis=0).min() < 0.1 / prior.order
         or has_steep_slope(fit)
     )
 

@@ -13,15 +13,15 @@ from threadpoolctl import ThreadpoolController
 
 from station.errors import InputError
 from station.extraction.diagnostics import check_fit
-from station.extraction.fit.prior import CURVATURE, LOSS, Circuit, Values
+from station.extraction.fit.prior import CURVATURE, LOSS, ParameterPrior, Parameters
 from station.extraction.fit.samples import Samples
 from station.extraction.initial.band_and_order import estimate_band, estimate_zeros, settle_band
 from station.extraction.report import describe
 from station.extraction.result import Extraction
-from station.extraction.screening import ExtractionError, check_band, check_sweep
-from station.extraction.selection.evidence import sharpened
-from station.extraction.selection.multistart import Solution, fit_again, fit_folded
-from station.extraction.selection.orientation import fit_either_way
+from station.extraction.screening import ExtractionError, check_span, check_sweep
+from station.extraction.selection.evidence import refit_noise
+from station.extraction.selection.multistart import Estimate, fit_folded, fit_warm_start
+from station.extraction.selection.orientation import fit_either_orientation
 from station.extraction.selection.strays import with_strays
 from station.model.band import Band
 from station.model.entries import check_order
@@ -80,20 +80,20 @@ def _extract_folded(
     given = {"center_hz": center_hz, "bandwidth_hz": bandwidth_hz, "zeros": zeros}
     check_sweep(sweep, order)
     band = estimate_band(sweep, order, center_hz, bandwidth_hz)
-    solution, count = _fit_in_band(sweep, band, order, zeros)
+    estimate, count = _fit_in_band(sweep, band, order, zeros)
     if center_hz is None or bandwidth_hz is None:
-        settled = settle_band(solution.fit, center_hz, bandwidth_hz)
+        settled = settle_band(estimate.fit, center_hz, bandwidth_hz)
         is_alike = abs(settled.bandwidth_hz / band.bandwidth_hz - 1) < 0.15
         with suppress(ExtractionError):  # the sweep may not cover it
-            solution, count = _fit_in_band(sweep, settled, order, count if is_alike else zeros)
-    found = describe(sweep, solution, check_fit(solution.fit, count), is_folded=True)
+            estimate, count = _fit_in_band(sweep, settled, order, count if is_alike else zeros)
+    found = describe(sweep, estimate, check_fit(estimate.fit, count), is_folded=True)
     return replace(
         found, zero_count=count, estimated=tuple(name for name, value in given.items() if value is None)
     )
 
 
-def _fit_in_band(sweep: Sweep, band: Band, order: int, zeros: int | None) -> tuple[Solution, int]:
-    check_band(sweep, band, order)
+def _fit_in_band(sweep: Sweep, band: Band, order: int, zeros: int | None) -> tuple[Estimate, int]:
+    check_span(sweep, band, order)
     samples = Samples.of(sweep, band, order)
     count = estimate_zeros(samples, order) if zeros is None else zeros
     return fit_folded(samples, order, count), count
@@ -103,27 +103,27 @@ def _extract_like(sweep: Sweep, template: Template, previous: Extraction | None)
     if not isinstance(template, Template):
         raise InputError(f"the template is a {type(template).__name__}; read one with station.load_template")
     check_sweep(sweep, template.order)
-    check_band(sweep, template.band, template.order)
-    circuit = Circuit.near(template.dcm, template.band)
+    check_span(sweep, template.band, template.order)
+    prior = ParameterPrior.near(template.dcm, template.band)
     samples = Samples.of(sweep, template.band, template.order)
     if previous is None:
-        solution = fit_either_way(circuit, samples)
+        estimate = fit_either_orientation(prior, samples)
     else:
         mounted = samples.flipped() if previous.reversed else samples
-        solution = fit_again(circuit, mounted, _values_of(previous, circuit), previous.residual)
-        solution = replace(with_strays(solution, previous.strays), is_reversed=previous.reversed)
-    solution = replace(solution, fit=sharpened(solution.fit))
-    return describe(sweep, solution, check_fit(solution.fit, None))
+        estimate = fit_warm_start(prior, mounted, _values_of(previous, prior), previous.residual)
+        estimate = replace(with_strays(estimate, previous.strays), is_reversed=previous.reversed)
+    estimate = replace(estimate, fit=refit_noise(estimate.fit))
+    return describe(sweep, estimate, check_fit(estimate.fit, None))
 
 
-def _values_of(found: Extraction, circuit: Circuit) -> Values:
-    if found.m0.keys() != circuit.design.m0.keys():
+def _values_of(found: Extraction, prior: ParameterPrior) -> Parameters:
+    if found.m0.keys() != prior.design.m0.keys():
         raise InputError("the previous extraction was not made with this template")
     dcm = found.dcm
-    values = circuit.values(
+    values = prior.values(
         dcm.array(dcm.m0), dcm.array(dcm.slopes), np.array(dcm.loss), found.ports.coefficients
     )
-    values.table[:, CURVATURE:LOSS] = [found.bends[entry] for entry in circuit.entries]
+    values.table[:, CURVATURE:LOSS] = [found.bends[entry] for entry in prior.entries]
     return values
 
 

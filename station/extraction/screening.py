@@ -36,7 +36,7 @@ def check_sweep(sweep: Sweep, order: int) -> None:
         raise ExtractionError("the sweep was measured from one port only; measure all four S-parameters")
 
 
-def check_band(sweep: Sweep, band: Band, order: int) -> None:
+def check_span(sweep: Sweep, band: Band, order: int) -> None:
     omega = band.omega(sweep.frequency_hz)
     if omega[0] > -_EDGE or omega[-1] < _EDGE:
         fault = "misses" if omega[0] > 1 or omega[-1] < -1 else "covers only part of"

@@ -12,13 +12,13 @@ from station.errors import InputError
 from station.files.schema import Table, parse_json, validate
 from station.files.text import data_folder, read_text, write_file
 from station.model.template import Template
-from station.tuning.estimation.saved_screws import Calibration, ScrewCalibration
+from station.tuning.estimation.saved_screws import SavedScrew, SavedScrews
 
 MAX_BYTES = 2**20
 _FORMAT = "filter-station screws"
 
 
-def calibration_path(template: Template, bench: str) -> Path:
+def saved_screws_path(template: Template, bench: str) -> Path:
     """A product is its name, order and band, so new limits or a redrawn template keep their screws."""
     band = template.band
     identity = [template.name, template.order, f"{band.center_hz:.6g}", f"{band.bandwidth_hz:.6g}", bench]
@@ -27,30 +27,30 @@ def calibration_path(template: Template, bench: str) -> Path:
     return data_folder() / "screws" / f"{readable or 'product'}-{digest}.json"
 
 
-def load_calibration(template: Template, bench: str) -> Calibration | None:
+def load_saved_screws(template: Template, bench: str) -> SavedScrews | None:
     """None, if no unit of this product has been tuned on this bench."""
-    path = calibration_path(template, bench)
+    path = saved_screws_path(template, bench)
     if not path.exists():
         return None
     try:
-        return parse_calibration(read_text(path, max_bytes=MAX_BYTES), str(path))
+        return parse_saved_screws(read_text(path, max_bytes=MAX_BYTES), str(path))
     except InputError as error:
         raise InputError(f"{error}. Without this file, the screws are simply learnt again") from None
 
 
-def parse_calibration(text: str, source: str) -> Calibration:
-    table = validate(_CalibrationTable, parse_json(text, source), source)
-    return Calibration({name: screw.build() for name, screw in table.screws.items() if screw.per_turn})
+def parse_saved_screws(text: str, source: str) -> SavedScrews:
+    table = validate(_SavedScrewsTable, parse_json(text, source), source)
+    return SavedScrews({name: screw.build() for name, screw in table.screws.items() if screw.per_turn})
 
 
-def save_calibration(calibration: Calibration, template: Template, bench: str) -> Path:
+def store_saved_screws(saved: SavedScrews, template: Template, bench: str) -> Path:
     screws = {
         name: vars(screw)
         | {"pulls": {key: {"ratio": it[0], "sigma": it[1]} for key, it in screw.pulls.items()}}
-        for name, screw in calibration.screws.items()
+        for name, screw in saved.screws.items()
     }
     document = {"format": _FORMAT, "version": 1, "product": template.name, "bench": bench, "screws": screws}
-    path = calibration_path(template, bench)
+    path = saved_screws_path(template, bench)
     write_file(path, json.dumps(document, indent=2) + "\n")
     return path
 
@@ -70,12 +70,12 @@ class _Screw(Table):
     pulls: dict[str, _Pull] = Field(default_factory=dict)
     units: PositiveInt = 1
 
-    def build(self) -> ScrewCalibration:
+    def build(self) -> SavedScrew:
         pulls = {entry: (pull.ratio, pull.sigma) for entry, pull in self.pulls.items()}
-        return ScrewCalibration(self.entry, self.per_turn, self.curvature, pulls, self.units)
+        return SavedScrew(self.entry, self.per_turn, self.curvature, pulls, self.units)
 
 
-class _CalibrationTable(Table):
+class _SavedScrewsTable(Table):
     format: Literal["filter-station screws"]
     product: str
     bench: str

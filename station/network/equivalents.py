@@ -56,16 +56,16 @@ def reductions(design: Dcm, matrix: Complexes, zeros: Complexes) -> Iterator[tup
             yield signs * constant.real, signs * slopes.real
 
 
-def twins(design: Dcm, constant: Reals) -> list[Reals]:
+def equivalent_matrices(design: Dcm, constant: Reals) -> list[Reals]:
     """Each M0 with the response of this one, itself among them, as its triplets or quadruplets swap zeros."""
     sections = design_sections(design)
     if len(sections) < 2 or any(section.last - section.first == 1 for section in sections):
         return []
     zeros = np.concatenate([_section_zeros(constant, section, len(section.zeros)) for section in sections])
-    return [twin for twin, _ in reductions(design, constant.astype(complex), zeros)]
+    return [equivalent for equivalent, _ in reductions(design, constant.astype(complex), zeros)]
 
 
-def remoteness(design: Dcm, constant: Reals, reference: Reals) -> float:
+def prior_distance(design: Dcm, constant: Reals, reference: Reals) -> float:
     """How unlikely M0 is as a departure from ``reference``, in chi-squared.
 
     Resonators and couplings each err on a scale of their own, which is not known. So a solution with

@@ -1,7 +1,7 @@
 """One tuning or acceptance run, from its start to its stored record."""
 
 from station.runs.acceptance import AcceptanceRun, StoppedError, SweepFile, run_acceptance
-from station.runs.rig import Rig, Ticket
+from station.runs.rig import Rig, UnitInfo
 from station.runs.tuning import TuningRun, run_tuning
 
 __all__ = [
@@ -9,8 +9,8 @@ __all__ = [
     "Rig",
     "StoppedError",
     "SweepFile",
-    "Ticket",
     "TuningRun",
+    "UnitInfo",
     "run_acceptance",
     "run_tuning",
 ]

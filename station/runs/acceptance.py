@@ -8,7 +8,7 @@ from station.errors import BenchError
 from station.model.sweep import Sweep
 from station.model.template import Template
 from station.records import Store
-from station.runs.rig import ANONYMOUS, Rig, Ticket
+from station.runs.rig import ANONYMOUS, Rig, UnitInfo
 
 
 class StoppedError(BenchError):
@@ -45,7 +45,7 @@ def run_acceptance(
     store: Store,
     template: Template,
     source: Rig | SweepFile,
-    ticket: Ticket = ANONYMOUS,
+    unit_info: UnitInfo = ANONYMOUS,
     *,
     on_begin: Callable[[int], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
@@ -55,7 +55,7 @@ def run_acceptance(
     A sweep that cannot be judged is kept, in a record closed as an error: it never fails the unit.
     """
     rig = source if isinstance(source, Rig) else Rig(source.name, _Playback(source))
-    with rig.begin(store, "acceptance", template, ticket) as record:
+    with rig.begin(store, "acceptance", template, unit_info) as record:
         if on_begin:
             on_begin(record.id)
         sweep = Sweep.of(rig.analyser.sweep())

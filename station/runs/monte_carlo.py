@@ -19,7 +19,7 @@ from station.errors import InputError
 from station.model.screw import Screw
 from station.model.template import Template
 from station.simulation.unit import DirectAnalyser, SimulatedUnit, UnitSettings, default_frequencies
-from station.tuning import Calibration, tune
+from station.tuning import SavedScrews, tune
 
 MAX_UNITS = 10_000
 _MOST_WORKERS = 61  # Windows allows no more
@@ -92,8 +92,8 @@ def study_yield(
 
 
 def tune_unit(
-    template: Template, screws: Sequence[Screw], calibration: Calibration | None, settings: UnitSettings
-) -> tuple[UnitOutcome, Calibration | None]:
+    template: Template, screws: Sequence[Screw], calibration: SavedScrews | None, settings: UnitSettings
+) -> tuple[UnitOutcome, SavedScrews | None]:
     unit, frequency_hz = SimulatedUnit(template, screws, settings), default_frequencies(template)
     result = tune(template, DirectAnalyser(unit, frequency_hz), unit, screws, calibration=calibration)
     outcome = UnitOutcome(
@@ -110,7 +110,7 @@ def tune_unit(
     return outcome, result.calibration
 
 
-_Tuned = tuple[UnitOutcome, Calibration | None]
+_Tuned = tuple[UnitOutcome, SavedScrews | None]
 
 
 def _in_parallel(

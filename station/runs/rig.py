@@ -17,14 +17,14 @@ if TYPE_CHECKING:  # judging a file must not wait for the instruments to be impo
 
 
 @dataclass(frozen=True)
-class Ticket:
+class UnitInfo:
     """Which unit is on the bench, and who is working on it."""
 
     serial: str = ""
     operator: str = ""
 
 
-ANONYMOUS = Ticket()
+ANONYMOUS = UnitInfo()
 
 
 @dataclass(frozen=True)
@@ -66,14 +66,14 @@ class Rig:
         return screws_on(template.order) if self.manual and not self.screws else self.screws
 
     def begin(
-        self, store: Store, kind: Literal["tuning", "acceptance"], template: Template, ticket: Ticket
+        self, store: Store, kind: Literal["tuning", "acceptance"], template: Template, unit_info: UnitInfo
     ) -> AbstractContextManager[OpenRun]:
         """Open the record of a run on this rig."""
         return store.begin(
             kind,
             template,
-            serial=ticket.serial,
-            operator=ticket.operator,
+            serial=unit_info.serial,
+            operator=unit_info.operator,
             bench=self.name,
             instrument=self.identity,
             calibration=self.calibration,

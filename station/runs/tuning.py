@@ -6,11 +6,11 @@ from typing import Literal
 
 from station.acceptance import Verdict, judge
 from station.errors import InputError
-from station.files.saved_screws import load_calibration, save_calibration
+from station.files.saved_screws import load_saved_screws, store_saved_screws
 from station.model.template import Template
 from station.records import Store
 from station.runs.recording import RecordedActuator, RecordedAnalyser
-from station.runs.rig import ANONYMOUS, Rig, Ticket
+from station.runs.rig import ANONYMOUS, Rig, UnitInfo
 from station.tuning import MAX_SWEEPS, Step, TuningResult, tune
 
 
@@ -34,7 +34,7 @@ def run_tuning(
     store: Store,
     template: Template,
     rig: Rig,
-    ticket: Ticket = ANONYMOUS,
+    unit_info: UnitInfo = ANONYMOUS,
     *,
     max_sweeps: int = MAX_SWEEPS,
     relearn: bool = False,
@@ -48,8 +48,8 @@ def run_tuning(
     """
     if rig.actuator is None:
         raise InputError(f"bench '{rig.name}' has no motors; tune by hand, or add them to its bench file")
-    saved = None if relearn else load_calibration(template, _screw_set(rig))
-    with rig.begin(store, "tuning", template, ticket) as record:
+    saved = None if relearn else load_saved_screws(template, _screw_set(rig))
+    with rig.begin(store, "tuning", template, unit_info) as record:
         if on_begin:
             on_begin(record.id)
         result = tune(
@@ -91,7 +91,7 @@ def _remember_screws(result: TuningResult, template: Template, rig: Rig) -> Tuni
     """Save what was learnt. A folder that cannot be written must not cost the unit its verdict."""
     if result.calibration is not None:
         try:
-            save_calibration(result.calibration, template, _screw_set(rig))
+            store_saved_screws(result.calibration, template, _screw_set(rig))
         except InputError as error:
             return replace(result, findings=(*result.findings, f"The screws were not saved: {error}."))
     return result

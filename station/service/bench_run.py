@@ -12,15 +12,15 @@ from station.bench import Bench
 from station.model.template import Template
 from station.records import Store
 from station.records.model import Kind
-from station.runs import Rig, StoppedError, Ticket, run_acceptance, run_tuning
+from station.runs import Rig, StoppedError, UnitInfo, run_acceptance, run_tuning
 from station.service.benches import BenchKeeper
 from station.service.live import LiveRun, RunState, ScrewView
 from station.service.problems import explain
-from station.service.views import HASH, Order, Trace, VerdictView
+from station.service.views import HASH, RequestBody, Trace, VerdictView
 from station.tuning import Instruction, ManualActuator
 
 
-class RunOrder(Order):
+class RunRequest(RequestBody):
     kind: Kind
     template: str = Field(pattern=HASH, description="The hash of a template from /api/templates.")
     serial: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
@@ -32,8 +32,8 @@ class RunOrder(Order):
 class BenchRun:
     """``begun`` gives the live run once its record is open, or the error that kept it from opening."""
 
-    def __init__(self, order: RunOrder, template: Template, store: Store, keeper: BenchKeeper) -> None:
-        self.order = order
+    def __init__(self, request: RunRequest, template: Template, store: Store, keeper: BenchKeeper) -> None:
+        self.request = request
         self.begun: Future[LiveRun] = Future()
         self.begun.set_running_or_notify_cancel()  # a client that leaves does not cancel the run
         self.live: LiveRun | None = None
@@ -43,12 +43,12 @@ class BenchRun:
 
     def make(self, on_bench_free: Callable[[], None]) -> None:
         """The end is told only when the bench is free again, so the next run can start at once."""
-        order, ending, fault = self.order, {}, None
-        motors = order.kind == "tuning" and not order.manual
+        request, ending, fault = self.request, {}, None
+        motors = request.kind == "tuning" and not request.manual
         try:
-            with self._keeper.open(self._template, order.template, order.serial, motors=motors) as bench:
+            with self._keeper.open(self._template, request.template, request.serial, motors=motors) as bench:
                 self._bench = bench
-                ending = self._tune(bench) if order.kind == "tuning" else self._accept(bench)
+                ending = self._tune(bench) if request.kind == "tuning" else self._accept(bench)
         except Exception as error:
             fault = error
         notes = list(self._bench.notes) if self._bench else []  # more may have come as it closed
@@ -78,8 +78,8 @@ class BenchRun:
             self._store,
             self._template,
             rig,
-            Ticket(self.order.serial, self.order.operator),
-            relearn=self.order.relearn,
+            UnitInfo(self.request.serial, self.request.operator),
+            relearn=self.request.relearn,
             on_begin=lambda run_id: self._begin(run_id, rig, bench.notes),
             on_step=lambda step: self.begun.result().show_step(step),
             should_stop=self._stopping.is_set,
@@ -96,7 +96,7 @@ class BenchRun:
             self._store,
             self._template,
             rig,
-            Ticket(self.order.serial, self.order.operator),
+            UnitInfo(self.request.serial, self.request.operator),
             on_begin=lambda run_id: self._begin(run_id, rig, bench.notes),
             should_stop=self._stopping.is_set,
         )
@@ -109,7 +109,7 @@ class BenchRun:
     def _begin(self, run_id: int, rig: Rig, notes: Sequence[str]) -> None:
         self.live = LiveRun(
             RunState(
-                **self.order.model_dump(include={"kind", "template", "serial", "operator"}),
+                **self.request.model_dump(include={"kind", "template", "serial", "operator"}),
                 id=run_id,
                 product=self._template.name,
                 simulated=rig.simulated,

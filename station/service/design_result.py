@@ -15,13 +15,13 @@ from station.model.sweep import Sweep
 from station.model.template import Template
 from station.reports.drawing import drawing_dxf, drawing_svg
 from station.reports.matrix_csv import matrix_csv
-from station.service.views import Order, TemplateView, Trace, View
+from station.service.views import RequestBody, TemplateView, Trace, View
 from station.synthesis import synthesise
 from station.waveguide.design import design
 from station.waveguide.elements.dimensions import all_dimensions
 
 
-class DesignOrder(Order):
+class DesignRequest(RequestBody):
     """A spec with elements is designed down to its dimensions. Any other is synthesised."""
 
     spec: str = Field(max_length=MAX_BYTES, description="The text of a spec file.")

@@ -5,8 +5,8 @@ import threading
 from typing import Literal
 
 from station.records import NotFoundError
-from station.service.design_result import DesignOrder, DesignResult, solve
-from station.service.job_pool import Workshop
+from station.service.design_result import DesignRequest, DesignResult, solve
+from station.service.job_pool import JobPool
 from station.service.problems import explain
 from station.service.views import View
 
@@ -28,15 +28,15 @@ class _CancelledError(Exception):
 
 
 class DesignJob:
-    def __init__(self, order: DesignOrder) -> None:
+    def __init__(self, request: DesignRequest) -> None:
         self.state = DesignState(id=secrets.token_hex(6))  # not a count, which a restart would use again
-        self._order = order
+        self._request = request
         self._files: dict[str, str] = {}
         self._cancelled = threading.Event()
 
     def work(self) -> None:
         try:
-            outputs = solve(self._order.parse(), te10_only=self._order.te10_only, progress=self._report)
+            outputs = solve(self._request.parse(), te10_only=self._request.te10_only, progress=self._report)
         except _CancelledError:
             self.state = DesignState(id=self.state.id, status="cancelled")
         except Exception as error:
@@ -63,13 +63,13 @@ class DesignJob:
 class Designs:
     """Used from the event loop only."""
 
-    def __init__(self, workshop: Workshop) -> None:
-        self._workshop = workshop
+    def __init__(self, job_pool: JobPool) -> None:
+        self._job_pool = job_pool
         self._jobs: dict[str, DesignJob] = {}
 
-    def start(self, order: DesignOrder) -> DesignJob:
-        job = DesignJob(order)
-        self._workshop.submit(job.work)
+    def start(self, request: DesignRequest) -> DesignJob:
+        job = DesignJob(request)
+        self._job_pool.submit(job.work)
         self._jobs[job.state.id] = job
         finished = [key for key, each in self._jobs.items() if each.state.status != "running"]
         for key in finished[:-_JOBS_KEPT]:

@@ -12,7 +12,7 @@ MAX_JOBS = 2
 Result = TypeVar("Result")
 
 
-class Workshop:
+class JobPool:
     """There is no queue: work that cannot start now is refused. Unfinished work never delays an exit."""
 
     def __init__(self) -> None:
@@ -23,7 +23,7 @@ class Workshop:
             raise OverloadedError(f"{MAX_JOBS} designs or extractions are under way; try again when one ends")
         future: Future[Result] = Future()
         future.set_running_or_notify_cancel()
-        threading.Thread(target=self._do, args=[work, future], name="workshop", daemon=True).start()
+        threading.Thread(target=self._do, args=[work, future], name="job", daemon=True).start()
         return future
 
     def _do(self, work: Callable[[], Result], future: Future[Result]) -> None:

@@ -10,7 +10,7 @@ from station.errors import BenchError
 from station.model.template import Template
 from station.records import NotFoundError, Store
 from station.records.model import Kind
-from station.service.bench_run import BenchRun, RunOrder
+from station.service.bench_run import BenchRun, RunRequest
 from station.service.benches import BenchKeeper
 from station.service.live import LiveRun
 
@@ -33,17 +33,17 @@ class Runner:
     def busy(self) -> bool:
         return self._active is not None
 
-    def start(self, order: RunOrder, template: Template) -> Future[LiveRun]:
-        run = BenchRun(order, template, self._store, self._keeper)
+    def start(self, request: RunRequest, template: Template) -> Future[LiveRun]:
+        run = BenchRun(request, template, self._store, self._keeper)
         with self._changed:
             if self._closed:
                 raise BenchError("the station is shutting down")
             if self._active is not None:
                 raise BenchBusyError(
-                    f"the bench is busy with {self._active.order.serial}; wait for that run, or stop it"
+                    f"the bench is busy with {self._active.request.serial}; wait for that run, or stop it"
                 )
             self._active = run
-            self._recent[order.kind].appendleft(run)
+            self._recent[request.kind].appendleft(run)
         threading.Thread(target=run.make, args=[self._free], name="bench run", daemon=True).start()
         return run.begun
 

@@ -9,7 +9,7 @@ from station.records import Store
 from station.service.benches import BenchKeeper
 from station.service.catalogue import Catalogue
 from station.service.designs import Designs
-from station.service.job_pool import Workshop
+from station.service.job_pool import JobPool
 from station.service.runner import Runner
 
 
@@ -21,8 +21,8 @@ class Station:
         self.bench = BenchKeeper(settings)
         self.runner = Runner(store, self.bench)
         self.templates = Catalogue(store, with_examples=self.bench.simulated)
-        self.workshop = Workshop()
-        self.designs = Designs(self.workshop)
+        self.job_pool = JobPool()
+        self.designs = Designs(self.job_pool)
 
 
 async def _station(request: Request) -> Station:  # a coroutine, so that it needs no free thread

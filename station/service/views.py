@@ -29,7 +29,7 @@ class View(BaseModel):
     )
 
 
-class Order(BaseModel):
+class RequestBody(BaseModel):
     """A request's body."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")

@@ -14,20 +14,20 @@ from station.model.entries import main_line, self_couplings
 from station.model.response import passband_grid, response, response_and_jacobian, return_loss_db
 from station.model.zeros import transmission_zeros
 from station.synthesis.chebyshev import ripple_nodes
-from station.synthesis.ripple import RippleProblem, Solution, solve_ripple
+from station.synthesis.ripple import RippleProblem, RippleSolution, solve_ripple
 
 NO_PINS: Mapping[str, float] = MappingProxyType({})
 
 
 def equal_ripple(dcm: Dcm, return_loss_db: float) -> Dcm:
     """``dcm`` with the nearby M0 that has an equal ripple without loss; cross couplings are held."""
-    solved = finish(dcm.lossless(), return_loss_db)
+    solved = solve_equal_ripple(dcm.lossless(), return_loss_db)
     if solved is None:
         raise UnreachableError(f"no M0 near this one gives an equal ripple of {return_loss_db:g} dB")
     return replace(solved, loss=dcm.loss)
 
 
-def finish(dcm: Dcm, level_db: float, pins: Mapping[str, float] = NO_PINS) -> Dcm | None:
+def solve_equal_ripple(dcm: Dcm, level_db: float, pins: Mapping[str, float] = NO_PINS) -> Dcm | None:
     """Newton's method from ``dcm``'s own M0, or None if it finds nothing with the same signs.
 
     The slope of a coupling in ``pins`` follows its M0, so that its zero stays at that Omega.
@@ -49,7 +49,7 @@ def finish(dcm: Dcm, level_db: float, pins: Mapping[str, float] = NO_PINS) -> Dc
         level_db,
         bounded=lambda values: bool((values * start)[: dcm.order + 1].min() > 0),
     )
-    solution = solve_ripple(problem, Solution(start, starting_nodes(moved(start), level_db)))
+    solution = solve_ripple(problem, RippleSolution(start, starting_nodes(moved(start), level_db)))
     if solution is None or return_loss_db(moved(solution.values)) < level_db - 0.01:
         return None
     return moved(solution.values)

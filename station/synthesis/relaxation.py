@@ -9,9 +9,9 @@ import numpy as np
 from station.errors import UnreachableError
 from station.model.dcm import Dcm
 from station.model.entries import main_line
-from station.synthesis.equal_ripple_m0 import NO_PINS, finish, pinned
+from station.synthesis.equal_ripple_m0 import NO_PINS, pinned, solve_equal_ripple
 from station.synthesis.iteration import Iterate, all_pole, remedy_polynomials
-from station.synthesis.ripple import follow
+from station.synthesis.ripple import continuation
 
 _LOWEST_LEVEL_DB = 3.0
 _HIGHER_BY_DB = (3.0, 10.0)
@@ -31,7 +31,7 @@ def solve_m0(dcm: Dcm, level_db: float, pins: Mapping[str, float] = NO_PINS) -> 
     history = () if pins else tuple(remedy_polynomials(dcm, level_db))
     if history:
         best = max(history, key=lambda iterate: iterate.return_loss_db)
-        if solved := finish(dcm.with_m0(best.m0), level_db):
+        if solved := solve_equal_ripple(dcm.with_m0(best.m0), level_db):
             return Solved(solved, level_db, (*history, Iterate(dict(solved.m0), level_db)))
 
     for other_db in _levels_to_try(level_db):
@@ -57,12 +57,12 @@ def _relax(dcm: Dcm, level_db: float, pins: Mapping[str, float]) -> Solved | Non
     def step(gamma: float, previous: Dcm) -> Dcm | None:
         virtual = replace(previous, md={entry: curve.scaled(gamma) for entry, curve in dcm.md.items()})
         farther = {entry: zero / gamma for entry, zero in pins.items()}
-        if solved := finish(pinned(virtual, farther), level_db, farther):
+        if solved := solve_equal_ripple(pinned(virtual, farther), level_db, farther):
             history.append(Iterate(dict(solved.m0), level_db, gamma))
         return solved
 
     signs = np.sign([dcm.m0[entry] for entry in main_line(dcm.order)])
-    gamma, solved = follow(step, all_pole(dcm.order, level_db, signs))
+    gamma, solved = continuation(step, all_pole(dcm.order, level_db, signs))
     return Solved(solved, level_db, tuple(history)) if gamma == 1 else None
 
 
@@ -71,7 +71,7 @@ def _move_level(start: Solved, wanted_db: float, pins: Mapping[str, float]) -> S
 
     def step(share: float, previous: Solved) -> Solved | None:
         level_db = wanted_db + (1 - share) * (origin_db - wanted_db)
-        solved = finish(previous.dcm, level_db, pins)
+        solved = solve_equal_ripple(previous.dcm, level_db, pins)
         if solved is None:
             return None
         return Solved(solved, level_db, (*previous.history, Iterate(dict(solved.m0), level_db)))
@@ -80,5 +80,5 @@ def _move_level(start: Solved, wanted_db: float, pins: Mapping[str, float]) -> S
     # Each pass ends at its shortest stride, so a further one closes in on the limit.
     while best.level_db != wanted_db and not abs(best.level_db - origin_db) < 0.05:
         origin_db = best.level_db
-        _, best = follow(step, best)
+        _, best = continuation(step, best)
     return best

@@ -20,7 +20,7 @@ _DAMPINGS = (1.0, 0.5, 0.2)
 State = TypeVar("State")
 
 
-class Solution(NamedTuple):
+class RippleSolution(NamedTuple):
     values: Reals
     nodes: Reals  # lobe tops and reflection zeros in turn, as from ripple_nodes
 
@@ -37,29 +37,29 @@ class RippleProblem:
     bounded: Callable[[Reals], bool] = lambda _: True
 
 
-def solve_ripple(problem: RippleProblem, start: Solution, steps: int = 25) -> Solution | None:
+def solve_ripple(problem: RippleProblem, start: RippleSolution, steps: int = 25) -> RippleSolution | None:
     """The solution near ``start``, or None if Newton's method does not close in on one."""
     values, nodes = start
     with np.errstate(all="ignore"):  # a wild trial step is simply turned down
         for _ in range(steps):
-            nodes, zero_slopes = _look(problem, values, nodes)
+            nodes, zero_slopes = _exchange_nodes(problem, values, nodes)
             omega = np.concatenate([nodes, problem.zeros])
             s = problem.response(values, omega)
             conditions = _Conditions.at(s, ripple_height(problem.return_loss_db), zero_slopes)
             errors = conditions.errors(s)
             if np.abs(errors).max() < problem.tolerance:
-                return Solution(values, nodes)
+                return RippleSolution(values, nodes)
             jacobian = conditions.jacobian(*problem.derivatives(values, omega))
             if not np.isfinite(jacobian).all():
                 return None
-            better = _damped_step(problem, Solution(values, nodes), conditions, errors, jacobian)
+            better = _damped_step(problem, RippleSolution(values, nodes), conditions, errors, jacobian)
             if better is None:
                 return None
             values = better
     return None
 
 
-def follow(
+def continuation(
     step: Callable[[float, State], State | None], start: State, shortest: float = 1 / 64
 ) -> tuple[float, State]:
     """Carry a solution from 0 toward 1 in strides that adapt; gives how far it got, and the last one."""
@@ -114,7 +114,7 @@ def _signs(count: int) -> Reals:
 
 
 def _damped_step(
-    problem: RippleProblem, point: Solution, conditions: _Conditions, errors: Reals, jacobian: Reals
+    problem: RippleProblem, point: RippleSolution, conditions: _Conditions, errors: Reals, jacobian: Reals
 ) -> Reals | None:
     """Shorten the step until the next would be shorter still, a test that no scaling of the errors sways."""
     inverse = np.linalg.pinv(jacobian, rcond=1e-12)
@@ -128,7 +128,7 @@ def _damped_step(
     return None
 
 
-def _look(problem: RippleProblem, values: Reals, nodes: Reals) -> tuple[Reals, Complexes]:
+def _exchange_nodes(problem: RippleProblem, values: Reals, nodes: Reals) -> tuple[Reals, Complexes]:
     """Move the nodes toward the tops and nulls as they are now, and measure S21's slope at each zero."""
     points = np.concatenate([nodes, problem.zeros])
     s = problem.response(values, (points + _PROBE * np.array([[-1], [0], [1]])).ravel())

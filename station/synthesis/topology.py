@@ -17,7 +17,7 @@ from station.model.spec import Spec
 from station.model.zeros import transmission_zeros
 from station.network.reduction import Section, cascaded, folded, match_signs, sections_of, zero_count
 from station.synthesis.chebyshev import transversal_matrix
-from station.synthesis.equal_ripple_m0 import finish, pinned
+from station.synthesis.equal_ripple_m0 import pinned, solve_equal_ripple
 
 _NOTHING = 1e-10  # a coupling this small is rounding error
 _NEGLIGIBLE = 1e-6  # and one this small need not be drawn
@@ -51,7 +51,7 @@ def prototype(spec: Spec, pins: Mapping[str, float]) -> tuple[Dcm, list[str]]:
     if spec.cross_couplings and (lacking := _lacking(constant, cross)):
         return _without(lacking, dcm, spec, pins)
     if return_loss_db(dcm) < spec.return_loss_db - 1e-4:  # high orders and many close zeros cost digits
-        dcm = finish(dcm, spec.return_loss_db, pins) or dcm
+        dcm = solve_equal_ripple(dcm, spec.return_loss_db, pins) or dcm
     return dcm, warnings
 
 
@@ -176,7 +176,7 @@ def _without(lacking: list[str], dcm: Dcm, spec: Spec, pins: Mapping[str, float]
     """Keep to the topology that was asked for, if the zeros need move only a little."""
     remedy = f"add {', '.join(lacking)} to cross_couplings"
     wanted = np.array([*spec.zeros, *pins.values()])
-    solved = finish(dcm, spec.return_loss_db, pins)
+    solved = solve_equal_ripple(dcm, spec.return_loss_db, pins)
     if solved is not None and len(found := transmission_zeros(solved)) == len(wanted):
         distances = np.abs(found - wanted[:, None])
         shifts = distances[linear_sum_assignment(distances)]

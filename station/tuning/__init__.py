@@ -1,6 +1,6 @@
 """From sweeps to screw moves, on any bench that offers the two protocols."""
 
-from station.tuning.estimation.saved_screws import Calibration, ScrewCalibration
+from station.tuning.estimation.saved_screws import SavedScrew, SavedScrews
 from station.tuning.loop import MAX_SWEEPS, tune
 from station.tuning.manual import Instruction, ManualActuator
 from station.tuning.protocols import Actuator, Analyser
@@ -10,10 +10,10 @@ __all__ = [
     "MAX_SWEEPS",
     "Actuator",
     "Analyser",
-    "Calibration",
     "Instruction",
     "ManualActuator",
-    "ScrewCalibration",
+    "SavedScrew",
+    "SavedScrews",
     "Step",
     "TuningResult",
     "tune",

@@ -7,31 +7,31 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from station.model.arrays import Reals
-from station.tuning.estimation.posterior import Belief
-from station.tuning.layout import Indices, Layout
-from station.tuning.manual import speakable
+from station.tuning.estimation.posterior import ScrewPosterior
+from station.tuning.layout import Indices, ScrewLayout
+from station.tuning.manual import round_for_hand
 from station.tuning.protocols import Actuator
 
 _RUN_UP = 2.0  # times the backlash, so that an underestimated one is taken up too
 _NEGLIGIBLE_TURNS = 1e-6
 
 
-def shaft_limits(belief: Belief) -> tuple[Reals, Reals]:
+def shaft_limits(posterior: ScrewPosterior) -> tuple[Reals, Reals]:
     """By screw. Both the shaft and the command that drives it keep to their travel.
 
     The two differ on a crossed cable, and after a skipped turn.
     """
-    layout, motors = belief.model.layout, belief.assumptions.motors
+    layout, motors = posterior.model.layout, posterior.hypothesis.motors
     return (
-        np.maximum(layout.lowest, layout.lowest[motors] - belief.lag),
-        np.minimum(layout.highest, layout.highest[motors] - belief.lag),
+        np.maximum(layout.lowest, layout.lowest[motors] - posterior.lag),
+        np.minimum(layout.highest, layout.highest[motors] - posterior.lag),
     )
 
 
-def position_limits(belief: Belief) -> tuple[Reals, Reals]:
+def position_limits(posterior: ScrewPosterior) -> tuple[Reals, Reals]:
     """How far each screw itself can be brought: backlash keeps it short of its shaft."""
-    model, now = belief.model, belief.positions[-1]
-    lowest, highest = shaft_limits(belief)
+    model, now = posterior.model, posterior.positions[-1]
+    lowest, highest = shaft_limits(posterior)
     return np.minimum(lowest - model.lead + model.backlash, now), np.maximum(highest - model.lead, now)
 
 
@@ -43,7 +43,7 @@ class Drive:
     """
 
     def __init__(
-        self, actuator: Actuator, layout: Layout, *, by_hand: bool, checkpoint: Callable[[], None]
+        self, actuator: Actuator, layout: ScrewLayout, *, by_hand: bool, checkpoint: Callable[[], None]
     ) -> None:
         self._actuator, self._layout, self._by_hand, self._checkpoint = actuator, layout, by_hand, checkpoint
         self._path = [np.zeros(len(layout))]
@@ -56,19 +56,19 @@ class Drive:
     def turns(self) -> dict[str, float]:
         return dict(zip(self._layout.names, self._path[-1].tolist(), strict=True))
 
-    def go(self, positions: Reals, belief: Belief, first: Sequence[int] = ()) -> bool:
+    def go(self, positions: Reals, posterior: ScrewPosterior, first: Sequence[int] = ()) -> bool:
         """False, if that takes no move at all. The screws in ``first`` lead the command, in that order."""
         stops = len(self._path)
-        model, motors = belief.model, belief.assumptions.motors
-        change, shafts = positions - belief.positions[-1], self._path[-1][motors]
+        model, motors = posterior.model, posterior.hypothesis.motors
+        change, shafts = positions - posterior.positions[-1], self._path[-1][motors]
         moving, downwards = np.abs(change) > _NEGLIGIBLE_TURNS, change < -_NEGLIGIBLE_TURNS
-        lowest, highest = (limit + belief.lag for limit in shaft_limits(belief))
-        goal = positions + model.lead + belief.lag
+        lowest, highest = (limit + posterior.lag for limit in shaft_limits(posterior))
+        goal = positions + model.lead + posterior.lag
         if self._by_hand:
             exact = goal - downwards * model.backlash - shafts
-            goal = shafts + [speakable(turns) for turns in exact]
+            goal = shafts + [round_for_hand(turns) for turns in exact]
         # The backlash is only an estimate; go right to the end, and learn it.
-        goal = np.where(downwards & (positions <= position_limits(belief)[0] + 1e-9), lowest, goal)
+        goal = np.where(downwards & (positions <= position_limits(posterior)[0] + 1e-9), lowest, goal)
         goal = np.where(moving, goal.clip(lowest, highest), shafts)
         order = motors[[*first, *(screw for screw in range(len(goal)) if screw not in first)]]
         if not self._by_hand:

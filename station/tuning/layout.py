@@ -24,10 +24,10 @@ WEAK_PULL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ScrewLayout:
     """Arrays run over the screws; ``own`` indexes ``entries``.
 
-    ``pull_spread``, with shape (entries, screws), is how large each pull may be, as a ratio to the
+    ``pull_sigma``, with shape (entries, screws), is how large each pull may be, as a ratio to the
     screw's effect on its own entry.
     """
 
@@ -38,16 +38,16 @@ class Layout:
     lowest: Reals
     highest: Reals
     most_backlash: Reals
-    pull_spread: Reals
+    pull_sigma: Reals
 
     @classmethod
-    def of(cls, screws: Sequence[Screw], dcm: Dcm) -> Layout:
+    def of(cls, screws: Sequence[Screw], dcm: Dcm) -> ScrewLayout:
         own_entries = _own_entries(screws, dcm)
         entries = tuple(dcm.m0)
         nodes = {entry: set(entry_nodes(entry, dcm.order)) for entry in entries}
         couplings = [pair for pair in nodes.values() if len(pair) == 2]
-        spread = [
-            [_pull_spread(nodes[own], nodes[entry], couplings) for own in own_entries] for entry in entries
+        prior_sigma = [
+            [_pull_sigma(nodes[own], nodes[entry], couplings) for own in own_entries] for entry in entries
         ]
         return cls(
             names=tuple(screw.name for screw in screws),
@@ -57,7 +57,7 @@ class Layout:
             lowest=np.array([screw.min_turns for screw in screws], dtype=float),
             highest=np.array([screw.max_turns for screw in screws], dtype=float),
             most_backlash=np.array([screw.backlash_turns for screw in screws], dtype=float),
-            pull_spread=np.array(spread),
+            pull_sigma=np.array(prior_sigma),
         )
 
     def __len__(self) -> int:
@@ -90,7 +90,7 @@ def _own_entries(screws: Sequence[Screw], dcm: Dcm) -> list[str]:
     return entries
 
 
-def _pull_spread(own: set[int], other: set[int], couplings: list[set[int]]) -> float:
+def _pull_sigma(own: set[int], other: set[int], couplings: list[set[int]]) -> float:
     if own == other:
         return 0.0
     if other < own:

@@ -16,16 +16,16 @@ from station.model.sweep import Sweep
 from station.model.template import Template
 from station.tuning.drive import Drive
 from station.tuning.estimation.carry_over import recall, remember
-from station.tuning.estimation.extracted_sweep import Reading
+from station.tuning.estimation.extracted_sweep import ExtractedSweep
 from station.tuning.estimation.faults import Faults, describe_faults, slipping_screws
 from station.tuning.estimation.posterior import HAND, MOTOR
-from station.tuning.estimation.saved_screws import Calibration
+from station.tuning.estimation.saved_screws import SavedScrews
 from station.tuning.estimation.tracker import Tracker
-from station.tuning.layout import Layout
+from station.tuning.layout import ScrewLayout
 from station.tuning.planning.diagnosis import describe_shortfall
 from station.tuning.planning.margins import Margins
 from station.tuning.planning.planner import Plan, Planner
-from station.tuning.planning.stopping import Progress, is_marginal, shortfall
+from station.tuning.planning.stopping import StoppingRule, is_marginal, shortfall
 from station.tuning.protocols import Actuator, Analyser
 from station.tuning.result import Purpose, Step, TuningResult
 
@@ -44,7 +44,7 @@ def tune(
     actuator: Actuator,
     screws: Sequence[Screw],
     *,
-    calibration: Calibration | None = None,
+    calibration: SavedScrews | None = None,
     manual: bool = False,
     max_sweeps: int = MAX_SWEEPS,
     on_step: Callable[[Step], None] | None = None,
@@ -60,7 +60,7 @@ def tune(
     if max_sweeps < 1:
         raise InputError(f"max_sweeps is {max_sweeps}; it must be 1 or more")
     stop_asked = should_stop or (lambda: False)
-    layout = Layout.of(screws, template.dcm)
+    layout = ScrewLayout.of(screws, template.dcm)
     run = _Run(template, analyser, actuator, layout, calibration, manual, max_sweeps, on_step, stop_asked)
     try:
         return run.complete()
@@ -81,8 +81,8 @@ class _Run:
     template: Template
     analyser: Analyser
     actuator: Actuator
-    layout: Layout
-    calibration: Calibration | None
+    layout: ScrewLayout
+    calibration: SavedScrews | None
     manual: bool
     max_sweeps: int
     on_step: Callable[[Step], None] | None
@@ -101,40 +101,40 @@ class _Run:
         reasons = self._search()
         if not self.history[-1].verdict.passed:
             self._restore_best()
-        belief, faults, last = self._tracker.belief, self._faults(), self._tracker.last
-        slipping = slipping_screws(belief, self._tracker.evidence)
-        findings = list(describe_faults(faults, slipping, belief))
+        posterior, faults, last = self._tracker.posterior, self._faults(), self._tracker.last
+        slipping = slipping_screws(posterior, self._tracker.history)
+        findings = list(describe_faults(faults, slipping, posterior))
         if not self.history[-1].verdict.passed:
             findings += reasons
         if last and last.extraction.reversed and len(self.history) > 1:
             findings.append("The unit is connected the other way round, with port 1 at its output.")
-        calibration = remember(self.calibration, belief, faults.broken | slipping)
+        calibration = remember(self.calibration, posterior, faults.broken | slipping)
         return TuningResult(tuple(self.history), calibration, tuple(findings))
 
     def _search(self) -> list[str]:
         """Move and sweep while there is hope. Gives the reasons for giving up."""
         patience = _PATIENCE_BY_HAND if self.manual else _PATIENCE
-        attempts: defaultdict[object, Progress] = defaultdict(lambda: Progress(patience))
+        attempts: defaultdict[object, StoppingRule] = defaultdict(lambda: StoppingRule(patience))
         while not self._is_finished():
-            reading, belief = self._tracker.last, self._tracker.belief
+            extracted, posterior = self._tracker.last, self._tracker.posterior
             if len(self.history) >= self.max_sweeps - 1:  # the last is kept for the return to the best state
                 return [
                     f"The limits were not met within {self.max_sweeps} sweep{'s' * (self.max_sweeps > 1)}."
                 ]
-            if reading is None or self._tracker.refusal:
-                if not self._try_again(reading):
+            if extracted is None or self._tracker.refusal:
+                if not self._try_again(extracted):
                     return [f"The sweeps cannot be read: {self._tracker.refusal}."]
                 continue
-            plan = self._planner.plan(belief, reading, self.history[-1].verdict, self._faults().broken)
+            plan = self._planner.plan(posterior, extracted, self.history[-1].verdict, self._faults().broken)
             # Finding a swapped cable, or that the unit faces the other way, is a fresh start.
-            progress = attempts[(*belief.assumptions.motors, reading.extraction.reversed)]
-            progress.note(self.history[-1], plan)
+            stopping = attempts[(*posterior.hypothesis.motors, extracted.extraction.reversed)]
+            stopping.note(self.history[-1], plan)
             if (
-                progress.hopeless
-                or progress.stalled
-                or not self._drive.go(plan.positions, belief, plan.moving)
+                stopping.infeasible
+                or stopping.stalled
+                or not self._drive.go(plan.positions, posterior, plan.moving)
             ):
-                return self._explain(plan, reading)
+                return self._explain(plan, extracted)
             self._observe("probe" if plan.probing else "correct")
         return []
 
@@ -147,14 +147,14 @@ class _Run:
         enough = first_pass == 1 or self.manual or step.number >= first_pass + _POLISHES
         return enough or not is_marginal(step)
 
-    def _try_again(self, last_read: Reading | None) -> bool:
+    def _try_again(self, last_read: ExtractedSweep | None) -> bool:
         """After a sweep that could not be read, go most of the way back to one that could."""
         unread = len([*takewhile(lambda step: step.extraction is None, reversed(self.history))])
         if unread > (_RETREATS if last_read else 1):
             return False
         if last_read:
-            back, here = self._tracker.belief.positions[[last_read.sighting.stop, -1]]
-            self._drive.go(back + _RETREAT_SHARE * (here - back), self._tracker.belief)
+            back, here = self._tracker.posterior.positions[[last_read.observation.stop, -1]]
+            self._drive.go(back + _RETREAT_SHARE * (here - back), self._tracker.posterior)
         self._observe("retreat" if last_read else "repeat")
         return True
 
@@ -163,25 +163,25 @@ class _Run:
         best = min((step for step in self.history if step.number not in repeated), key=shortfall)
         worse = best.verdict.passed or shortfall(self.history[-1]) > shortfall(best) + _AS_GOOD_DB
         if worse and best.turns != self._drive.turns and len(self.history) < self.max_sweeps:
-            belief = self._tracker.belief
-            self._drive.go(belief.positions[self._stops[best.number - 1]], belief)
+            posterior = self._tracker.posterior
+            self._drive.go(posterior.positions[self._stops[best.number - 1]], posterior)
             self._observe("restore")
 
-    def _explain(self, plan: Plan, reading: Reading) -> list[str]:
+    def _explain(self, plan: Plan, extracted: ExtractedSweep) -> list[str]:
         if self._faults().dead.all():
             return []  # the entries are as they came, and the fault is named already
-        if plan.outlook is None or plan.outlook.at_target >= 0:
+        if plan.clearances is None or plan.clearances.at_target >= 0:
             return [
                 "The limits seem within reach, but the moves do not come close enough: look for a loose "
                 "screw, more backlash than is stated, steps that are too coarse, drift or noise."
             ]
-        reach = self._planner.reach(self._tracker.belief, reading, self._faults().broken)
+        reach = self._planner.reach(self._tracker.posterior, extracted, self._faults().broken)
         ideal = self._planner.ideal
-        margins = Margins(self.template, reading, self.history[-1].verdict, ideal)
-        return [*describe_shortfall(self.template, self.layout, reading.extraction, reach, ideal, margins)]
+        margins = Margins(self.template, extracted, self.history[-1].verdict, ideal)
+        return [*describe_shortfall(self.template, self.layout, extracted.extraction, reach, ideal, margins)]
 
     def _faults(self) -> Faults:
-        return Faults.of(self._tracker.belief)
+        return Faults.of(self._tracker.posterior)
 
     def _checkpoint(self) -> None:
         if self.stop_asked():

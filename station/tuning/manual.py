@@ -16,7 +16,7 @@ _EIGHTHS = (
 _PARTS = ("", " and a quarter", " and a half", " and three quarters")
 
 
-def speakable(turns: float) -> float:
+def round_for_hand(turns: float) -> float:
     """A near amount that a person can be asked for: quarters, eighths, or else degrees."""
     for steps_per_turn in (4, 8, 72):
         rounded = round(turns * steps_per_turn) / steps_per_turn

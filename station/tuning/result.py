@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from station.acceptance import Verdict
     from station.extraction import Extraction
     from station.model.sweep import Sweep
-    from station.tuning.estimation.saved_screws import Calibration
+    from station.tuning.estimation.saved_screws import SavedScrews
 
 Purpose = Literal["start", "probe", "correct", "retreat", "repeat", "restore"]
 
@@ -40,7 +40,7 @@ class TuningResult:
     """
 
     history: tuple[Step, ...]
-    calibration: Calibration | None = None
+    calibration: SavedScrews | None = None
     findings: tuple[str, ...] = ()
     stopped: bool = False
 

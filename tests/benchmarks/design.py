@@ -26,7 +26,7 @@ from station.synthesis.relaxation import solve_m0
 from station.waveguide.cascade import filter_return_loss_db, filter_s
 from station.waveguide.design import design
 from station.waveguide.design.cycles import design_cycles
-from station.waveguide.design.feasibility import checked_guide, plan
+from station.waveguide.design.feasibility import checked_guide, sizing_tasks
 from station.waveguide.design.pipeline import find_dimensions
 from station.waveguide.elements.dimensions import LENGTH, Dimension, all_dimensions, with_dimensions
 from station.waveguide.elements.scattering import solution_count
@@ -60,7 +60,7 @@ def by_dimensioning(spec, te10_only):
 def by_optimiser(spec, te10_only):
     """Trust-region least squares on the same solver and its cache, from the first design cycle."""
     guide = checked_guide(spec)
-    tasks, _ = plan(spec, guide)
+    tasks, _ = sizing_tasks(spec, guide)
     start = next(design_cycles(spec, guide, tasks)).geometry
     free = [Dimension(task.entry, name) for task in tasks for name in task.free]
     free += [Dimension(entry, LENGTH) for entry in self_couplings(spec.order)]

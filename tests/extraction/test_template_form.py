@@ -11,7 +11,7 @@ from station.errors import InputError
 from station.extraction import extract
 from station.model.entries import entry_nodes
 from station.model.sweep import Sweep
-from station.network.equivalents import twins
+from station.network.equivalents import equivalent_matrices
 from station.simulation.unit import SimulatedUnit, UnitSettings, default_frequencies
 from tests.extraction.units import (
     WR75_CUTOFF_HZ,
@@ -257,7 +257,7 @@ def test_the_previous_sweep_settles_a_tie_between_twins():
     offsets = random_offsets(TRIPLETS, 1, detuning=0.02, coupling_error=0.04)
     found = extract(lumped(TRIPLETS, grid(TRIPLETS), offsets), TRIPLETS)
     matrix = found.dcm.array(found.m0)
-    pair = sorted(twins(TRIPLETS.dcm, matrix), key=lambda twin: np.abs(twin - matrix).max())[:2]
+    pair = sorted(equivalent_matrices(TRIPLETS.dcm, matrix), key=lambda twin: np.abs(twin - matrix).max())[:2]
     assert np.abs(pair[0] - pair[1]).max() > 0.03
     later = lumped(TRIPLETS, grid(TRIPLETS), offsets | {"1-1": 0.5})
     for twin in pair:

@@ -7,14 +7,14 @@ from station.acceptance import SweepError
 from station.model.limits import Limits
 from station.model.sweep import Sweep
 from station.records import DatabaseError, OpenRun, judge_again
-from station.runs import StoppedError, SweepFile, Ticket, run_acceptance
+from station.runs import StoppedError, SweepFile, UnitInfo, run_acceptance
 from station.simulation.unit import UnitSettings
 
 
 @pytest.mark.parametrize(("detuning", "outcome"), [(0, "pass"), (1, "fail")])
 def test_the_stored_verdict_follows_from_the_stored_sweep(store, template, rig_with, detuning, outcome):
     rig = rig_with(UnitSettings.perfect(detuning=detuning))
-    run = run_acceptance(store, replace(template, limits=Limits(return_loss_db=20)), rig, Ticket("A-1"))
+    run = run_acceptance(store, replace(template, limits=Limits(return_loss_db=20)), rig, UnitInfo("A-1"))
     record = store.get(run.run_id)
     assert (record.run.kind, record.run.outcome, record.run.simulated) == ("acceptance", outcome, True)
     assert run.verdict.checks == record.verdict.checks == judge_again(record).checks

@@ -6,7 +6,7 @@ import pytest
 
 from station.errors import BenchError, InputError
 from station.files.text import data_folder
-from station.runs import Ticket, run_tuning
+from station.runs import UnitInfo, run_tuning
 from station.simulation.unit import UnitSettings
 from station.tuning import ManualActuator
 
@@ -36,7 +36,7 @@ def test_each_sweep_and_move_is_stored_before_anyone_hears_of_it(store, template
         stored_at_step.append((len(record.sweeps), record.run.outcome))
 
     watched = replace(rig, actuator=SimpleNamespace(move_to=move_to))
-    run = run_tuning(store, template, watched, Ticket("A-1", "Ada"), on_begin=begun.append, on_step=on_step)
+    run = run_tuning(store, template, watched, UnitInfo("A-1", "Ada"), on_begin=begun.append, on_step=on_step)
 
     record = store.get(run.run_id)
     assert run.outcome == record.run.outcome == "pass"

@@ -7,7 +7,7 @@ import pytest
 
 from station.simulation.unit import default_screws
 from station.tuning import Instruction, ManualActuator, tune
-from station.tuning.manual import speakable
+from station.tuning.manual import round_for_hand
 from tests.tuning.lumped_bench import LumpedBench
 from tests.tuning.products import product
 
@@ -32,7 +32,7 @@ def test_words(turns, words):
 
 def test_a_speakable_move_is_near_the_wanted_one():
     for turns in np.geomspace(0.012, 3, 200):
-        assert speakable(-turns) == -speakable(turns) == pytest.approx(-turns, rel=0.131)
+        assert round_for_hand(-turns) == -round_for_hand(turns) == pytest.approx(-turns, rel=0.131)
 
 
 def test_only_changes_are_asked_for():

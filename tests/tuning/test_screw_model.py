@@ -5,12 +5,12 @@ import pytest
 
 from station.model.dcm import Dcm
 from station.model.screw import screws_on
-from station.tuning.estimation.hypotheses import learn
-from station.tuning.estimation.posterior import MOTOR, Assumptions, Evidence, Sighting
+from station.tuning.estimation.hypotheses import estimate_screws
+from station.tuning.estimation.posterior import MOTOR, History, Hypothesis, Observation
 from station.tuning.estimation.screw_model import BACKLASH, CURVATURE, GAIN, SLACK, ScrewModel, prior
-from station.tuning.layout import Layout
+from station.tuning.layout import ScrewLayout
 
-LAYOUT = Layout.of(screws_on(2, ["1-2"]), Dcm(2, {"S-1": 1, "1-2": 1, "2-L": 1}))
+LAYOUT = ScrewLayout.of(screws_on(2, ["1-2"]), Dcm(2, {"S-1": 1, "1-2": 1, "2-L": 1}))
 SHAFTS = np.vstack([np.zeros(3), np.random.default_rng(0).uniform(-1, 1, (7, 3))])
 
 
@@ -48,14 +48,16 @@ def test_the_jacobian_matches_finite_differences():
 def believed(solutions):
     """From M0, or several candidates for it, at each stop of the shafts."""
     covariance, hidden = 1e-6 * np.eye(len(LAYOUT.entries)), np.zeros(len(LAYOUT.entries), dtype=bool)
-    sightings = [
-        Sighting(stop, np.atleast_2d(m0), covariance, hidden, False) for stop, m0 in enumerate(solutions)
+    observations = [
+        Observation(stop, np.atleast_2d(m0), covariance, hidden, False) for stop, m0 in enumerate(solutions)
     ]
-    assumptions = Assumptions(np.arange(3), {})
-    for seen in range(1, len(sightings) + 1):
-        belief = learn(LAYOUT, Evidence(SHAFTS[:seen], tuple(sightings[:seen]), MOTOR), assumptions)
-        assumptions = belief.assumptions
-    return belief
+    hypothesis = Hypothesis(np.arange(3), {})
+    for seen in range(1, len(observations) + 1):
+        posterior = estimate_screws(
+            LAYOUT, History(SHAFTS[:seen], tuple(observations[:seen]), MOTOR), hypothesis
+        )
+        hypothesis = posterior.hypothesis
+    return posterior
 
 
 # Entries S-1, 1-2, 2-L, 1-1, 2-2 by screws R1, R2, C1-2
@@ -65,13 +67,13 @@ PER_TURN = np.array([[0, 0, 0], [0, 0, 0.3], [0, 0, 0], [1.2, 0, 0.24], [0, -0.8
 def test_gains_and_pulls_are_recovered_despite_a_wild_extraction():
     states = SHAFTS @ PER_TURN.T
     states[4] += [0.1, -0.3, 0, 0.5, 0.2]
-    belief = believed(states)
-    assert belief.model.directions * belief.gain == pytest.approx(PER_TURN, abs=0.06)
-    assert not belief.assumptions.miswired.any()
+    posterior = believed(states)
+    assert posterior.model.directions * posterior.gain == pytest.approx(PER_TURN, abs=0.06)
+    assert not posterior.hypothesis.miswired.any()
 
 
 def test_the_solution_that_follows_the_screws_is_chosen():
     states = SHAFTS @ PER_TURN.T
-    twins = states + np.outer(1 + states[:, 3] ** 2, [0, 0.1, 0, 0.2, -0.2])
-    candidates = [[twins[n], states[n]] if n > 5 else [states[n], twins[n]] for n in range(8)]
-    assert believed(candidates).assumptions.choices == {6: 1, 7: 1}
+    equivalents = states + np.outer(1 + states[:, 3] ** 2, [0, 0.1, 0, 0.2, -0.2])
+    candidates = [[equivalents[n], states[n]] if n > 5 else [states[n], equivalents[n]] for n in range(8)]
+    assert believed(candidates).hypothesis.choices == {6: 1, 7: 1}

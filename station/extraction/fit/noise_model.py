@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from station.extraction.fit.prior import DETUNED
-from station.extraction.fit.problem import BOLD, Problem, State
+from station.extraction.fit.problem import SHORT_MISFIT_CORRELATION, Problem, State
 from station.extraction.fit.samples import smoothed
 from station.model.arrays import Reals
 
@@ -21,7 +21,7 @@ _LEAST_REACH = 2.4
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class NoiseModel:
     """``weights`` turn the real and imaginary parts of the residual into standard deviations."""
 
     noise: float
@@ -29,26 +29,26 @@ class Errors:
     weights: Reals
 
 
-def judge_errors(problem: Problem, state: State) -> Errors:
-    circuit, samples = problem.circuit, problem.samples
+def estimate_noise_model(problem: Problem, state: State) -> NoiseModel:
+    prior, samples = problem.prior, problem.samples
     omega, points = samples.omega, len(samples.omega)
-    resonances = np.linalg.eigvalsh(circuit.matrix(state.values)[1:-1, 1:-1])
+    resonances = np.linalg.eigvalsh(prior.matrix(state.values)[1:-1, 1:-1])
     reach = max(_LEAST_REACH, np.abs(resonances).max() + 1)
     growth = 1 + (omega / reach) ** 8
 
     # Far out lie spurious resonances. They are ignored, unless they may be this unit's detuned resonators.
-    is_foreign = (np.abs(omega) > reach) & (circuit.detuning(state.values) < DETUNED)
+    is_foreign = (np.abs(omega) > reach) & (prior.detuning(state.values) < DETUNED)
     local = smoothed(np.abs(state.residual) ** 2)
 
     noise, misfit = _split(state, ~is_foreign / growth, samples.floor)
     # A smooth error as large as the noise could be there unseen, until the fit has shown otherwise.
     unseen = _ROUNDING if problem.is_clean else np.clip(np.sqrt(noise), *_UNSEEN_MISFIT)
-    feared = max(misfit, unseen**2)
-    alike = max(points * problem.coherence, 1)  # neighbouring points that share one misfit
-    variance = noise + alike * growth * np.maximum(feared, is_foreign * (local - noise))
-    deep = min(_STOPBAND_ERROR**2, _STOPBAND_GAIN**2 * feared) * samples.transmitted_power + local[1]
-    variance[1] = np.minimum(variance[1], samples.floor**2 + max(points * BOLD, 1) * deep)
-    return Errors(float(np.sqrt(noise)), float(np.sqrt(misfit)), np.sqrt(2 / variance))
+    assumed_misfit = max(misfit, unseen**2)
+    alike = max(points * problem.misfit_correlation, 1)  # neighbouring points that share one misfit
+    variance = noise + alike * growth * np.maximum(assumed_misfit, is_foreign * (local - noise))
+    deep = min(_STOPBAND_ERROR**2, _STOPBAND_GAIN**2 * assumed_misfit) * samples.transmitted_power + local[1]
+    variance[1] = np.minimum(variance[1], samples.floor**2 + max(points * SHORT_MISFIT_CORRELATION, 1) * deep)
+    return NoiseModel(float(np.sqrt(noise)), float(np.sqrt(misfit)), np.sqrt(2 / variance))
 
 
 def _split(state: State, counted: Reals, floor: float) -> tuple[float, float]:

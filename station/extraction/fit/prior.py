@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from station.extraction.initial.deembedding import PORT_TERMS, port_spreads
+from station.extraction.initial.deembedding import PORT_TERMS, port_sigmas
 from station.model.arrays import Reals
 from station.model.band import Band
 from station.model.dcm import Dcm
@@ -20,89 +20,89 @@ from station.model.response import Pattern
 CONSTANT, SLOPE, CURVATURE, CUBIC, LOSS = range(5)
 TERMS = 5
 
-DETUNING_SPREAD = 1.5
-COUPLING_SPREAD = 0.15
-STRAY_SPREAD = 0.05
-WILD_COUPLING = 0.2  # an error that a machined coupling seldom has
+DETUNING_SIGMA = 1.5
+COUPLING_SIGMA = 0.15
+STRAY_SIGMA = 0.05
+IMPLAUSIBLE_COUPLING_ERROR = 0.2  # an error that a machined coupling seldom has
 DETUNED = 0.5  # from here a resonance may be narrow, or far from the band
-FREE = 5.0  # wide enough to say nothing
+UNINFORMATIVE_SIGMA = 5.0  # wide enough to say nothing
 _LEAST_PARTS = 0.2  # a weak coupling may be the difference of electric and magnetic parts this large
-_BEND_ERROR = 0.5  # the share by which an entry's curvature may differ from the design's
+_CURVATURE_ERROR = 0.5  # the share by which an entry's curvature may differ from the design's
 _CURVE_SAMPLES = 33
 _NEGLIGIBLE = 1e-6
 _LEVEL = Dispersion.linear(0)
 
 
 @dataclass(frozen=True, eq=False)
-class Values:
+class Parameters:
     """A number for each unknown: ``table`` has a row for each entry, and ``ports`` one for each port."""
 
     table: Reals
     ports: Reals
 
     @classmethod
-    def of(cls, vector: Reals) -> Values:
+    def of(cls, vector: Reals) -> Parameters:
         return cls(vector[: -2 * PORT_TERMS].reshape(-1, TERMS), vector[-2 * PORT_TERMS :].reshape(2, -1))
 
     @property
     def vector(self) -> Reals:
         return np.concatenate([self.table.ravel(), self.ports.ravel()])
 
-    def with_entry(self, constant: float) -> Values:
-        return Values(np.vstack([self.table, constant * np.eye(1, TERMS)]), self.ports)
+    def with_entry(self, constant: float) -> Parameters:
+        return Parameters(np.vstack([self.table, constant * np.eye(1, TERMS)]), self.ports)
 
 
 @dataclass(frozen=True, eq=False)
-class Circuit:
-    """A topology with a Gaussian prior. An unknown whose ``spread`` is zero is held.
+class ParameterPrior:
+    """A topology with a Gaussian prior. An unknown whose ``sigma`` is zero is held.
 
-    A slope and a cross coupling can give the same response, and a buried resonator gives none.
+    A slope and a cross coupling can give the same response, and an unobservable resonator gives none.
     The prior settles what the sweep cannot, and yields wherever the sweep does speak.
     """
 
     design: Dcm
     entries: tuple[str, ...]  # the design's, then any strays
-    expected: Values
-    spread: Values
-    usual: Values  # the spread over all units, from which that of one unit is adapted
+    mean: Parameters
+    sigma: Parameters
+    population_sigma: Parameters  # over all units; empirical Bayes rescales it to suit one
 
     @classmethod
-    def near(cls, design: Dcm, band: Band) -> Circuit:
+    def near(cls, design: Dcm, band: Band) -> ParameterPrior:
         """A unit built to this design."""
-        spread = np.zeros((len(design.m0), TERMS))
+        sigma = np.zeros((len(design.m0), TERMS))
         natural = band.fractional / 2  # the slope of a coupling that goes as the frequency
-        for row, (entry, value) in zip(spread, design.m0.items(), strict=True):
+        for row, (entry, value) in zip(sigma, design.m0.items(), strict=True):
             first, second = entry_nodes(entry, design.order)
             if first == second:  # a slope here would only rescale the resonator's other entries
-                row[:LOSS] = DETUNING_SPREAD, 0, natural / 2, 8 * natural**2
+                row[:LOSS] = DETUNING_SIGMA, 0, natural / 2, 8 * natural**2
             else:
                 size = max(abs(value), _LEAST_PARTS)
                 slope = 0.05 * abs(design.slopes.get(entry, 0.0)) + natural * size / 2
-                row[:CUBIC] = COUPLING_SPREAD, slope, 4 * natural * (slope + 5 * natural * size)
-        circuit = cls._of(design, band, spread)
-        # A unit may be curved otherwise than its design, but a search given that freedom goes astray.
-        usual = circuit.usual.table.copy()
-        for row, entry in zip(usual, design.m0, strict=True):
-            row[CURVATURE] += _BEND_ERROR * abs(np.mean(design.md.get(entry, _LEVEL)([-1.0, 1.0])))
-        return replace(circuit, usual=replace(circuit.usual, table=usual))
+                row[:CUBIC] = COUPLING_SIGMA, slope, 4 * natural * (slope + 5 * natural * size)
+        prior = cls._of(design, band, sigma)
+        # A unit may be curved otherwise than its design, but a search given that freedom diverges.
+        population_sigma = prior.population_sigma.table.copy()
+        for row, entry in zip(population_sigma, design.m0, strict=True):
+            row[CURVATURE] += _CURVATURE_ERROR * abs(np.mean(design.md.get(entry, _LEVEL)([-1.0, 1.0])))
+        return replace(prior, population_sigma=replace(prior.population_sigma, table=population_sigma))
 
     @classmethod
-    def unknown(cls, start: Dcm, band: Band) -> Circuit:
+    def unknown(cls, start: Dcm, band: Band) -> ParameterPrior:
         """A filter of which only the form is known. Its main line may slope."""
-        spread = np.zeros((len(start.m0), TERMS))
-        for row, entry in zip(spread, start.m0, strict=True):
+        sigma = np.zeros((len(start.m0), TERMS))
+        for row, entry in zip(sigma, start.m0, strict=True):
             first, second = entry_nodes(entry, start.order)
-            row[[CONSTANT, SLOPE]] = FREE, (0.02 + band.fractional) * (second - first == 1)
-        return cls._of(start, band, spread)
+            row[[CONSTANT, SLOPE]] = UNINFORMATIVE_SIGMA, (0.02 + band.fractional) * (second - first == 1)
+        return cls._of(start, band, sigma)
 
     @classmethod
-    def _of(cls, design: Dcm, band: Band, spread: Reals) -> Circuit:
-        expected = Values(np.zeros_like(spread), np.zeros((2, PORT_TERMS)))
-        expected.table[:, CONSTANT] = list(design.m0.values())
-        spreads = Values(spread, np.tile(port_spreads(band), (2, 1)))
-        circuit = cls(design, tuple(design.m0), expected, spreads, spreads)
-        spread[circuit.resonators, LOSS] = FREE
-        return circuit
+    def _of(cls, design: Dcm, band: Band, sigma: Reals) -> ParameterPrior:
+        mean = Parameters(np.zeros_like(sigma), np.zeros((2, PORT_TERMS)))
+        mean.table[:, CONSTANT] = list(design.m0.values())
+        sigmas = Parameters(sigma, np.tile(port_sigmas(band), (2, 1)))
+        prior = cls(design, tuple(design.m0), mean, sigmas, sigmas)
+        sigma[prior.resonators, LOSS] = UNINFORMATIVE_SIGMA
+        return prior
 
     @property
     def order(self) -> int:
@@ -124,43 +124,48 @@ class Circuit:
         the law that Omega assumes. A design that has its own Md already holds most of that.
         """
         natural = band.fractional / 2
-        tables = np.zeros((3, *self.spread.table.shape))
+        tables = np.zeros((3, *self.sigma.table.shape))
         unknown = [0.1 if entry in self.design.md else 1 for entry in self.entries]
-        tables[0, :, SLOPE] = 2 * natural * self.expected.table[:, CONSTANT] * unknown
+        tables[0, :, SLOPE] = 2 * natural * self.mean.table[:, CONSTANT] * unknown
         tables[1, self.resonators, CURVATURE] = natural
         tables[2, self.resonators, CUBIC] = 8 * natural**2
-        return np.array([Values(table, 0 * self.spread.ports).vector for table in tables])
+        return np.array([Parameters(table, 0 * self.sigma.ports).vector for table in tables])
 
-    def with_stray(self, entry: str) -> Circuit:
-        spread, usual = self.spread.with_entry(STRAY_SPREAD), self.usual.with_entry(STRAY_SPREAD)
-        return Circuit(self.design, (*self.entries, entry), self.expected.with_entry(0), spread, usual)
+    def with_stray(self, entry: str) -> ParameterPrior:
+        sigma, population_sigma = (
+            self.sigma.with_entry(STRAY_SIGMA),
+            self.population_sigma.with_entry(STRAY_SIGMA),
+        )
+        return ParameterPrior(
+            self.design, (*self.entries, entry), self.mean.with_entry(0), sigma, population_sigma
+        )
 
-    def values(self, constant: Reals, slopes: Reals, loss: Reals | float, ports: Reals) -> Values:
+    def values(self, constant: Reals, slopes: Reals, loss: Reals | float, ports: Reals) -> Parameters:
         """The unknowns of the filter with these matrices of M0 and of whole slopes."""
-        table, nodes = np.zeros_like(self.expected.table), tuple(np.array(self.pattern).T)
+        table, nodes = np.zeros_like(self.mean.table), tuple(np.array(self.pattern).T)
         table[:, CONSTANT] = constant[nodes]
         table[:, SLOPE] = (slopes - self.design.array(self.design.slopes))[nodes]
         table[self.resonators, LOSS] = loss
-        return Values(table * (self.spread.table > 0), ports)
+        return Parameters(table * (self.sigma.table > 0), ports)
 
-    def detuning(self, values: Values) -> float:
+    def detuning(self, values: Parameters) -> float:
         """How far the worst resonator is from the design."""
-        return float(np.abs(values.table - self.expected.table)[self.resonators, CONSTANT].max())
+        return float(np.abs(values.table - self.mean.table)[self.resonators, CONSTANT].max())
 
-    def matrix(self, values: Values) -> Reals:
+    def matrix(self, values: Parameters) -> Reals:
         """M0, strays included."""
         matrix = np.zeros((self.order + 2, self.order + 2))
         first, second = np.array(self.pattern).T
         matrix[first, second] = matrix[second, first] = values.table[:, CONSTANT]
         return matrix
 
-    def dcm(self, values: Values, span: tuple[float, float]) -> Dcm:
+    def dcm(self, values: Parameters, span: tuple[float, float]) -> Dcm:
         """The filter, strays included. ``span`` is the range of Omega in which a curvature holds."""
         md: dict[str, Dispersion] = {}
         for entry, terms in zip(self.entries, values.table[:, SLOPE:LOSS], strict=True):
             curve = self.design.md.get(entry, _LEVEL)
             if np.abs(terms[1:]).max() > _NEGLIGIBLE:
-                md[entry] = _Bent.of(curve, terms, span)
+                md[entry] = _CubicDispersion.of(curve, terms, span)
             elif abs(terms[0]) > _NEGLIGIBLE:
                 md[entry] = curve.tilted(terms[0])
             elif curve is not _LEVEL:
@@ -170,14 +175,14 @@ class Circuit:
 
 
 @dataclass(frozen=True)
-class _Bent(Dispersion):
+class _CubicDispersion(Dispersion):
     """A design's curve plus a fitted cubic. It is evaluated as that sum, which is quicker than a spline."""
 
     design: Dispersion
     terms: tuple[float, float, float]  # in Omega, its square and its cube
 
     @classmethod
-    def of(cls, design: Dispersion, terms: Reals, span: tuple[float, float]) -> _Bent:
+    def of(cls, design: Dispersion, terms: Reals, span: tuple[float, float]) -> _CubicDispersion:
         omega = np.linspace(*span, _CURVE_SAMPLES)
         values = design(omega) + np.polyval([*terms[::-1], 0], omega)
         return cls(tuple(omega.tolist()), tuple(values.tolist()), design, tuple(terms.tolist()))

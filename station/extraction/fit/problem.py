@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from station.extraction.fit.prior import Circuit, Values
+from station.extraction.fit.prior import ParameterPrior, Parameters
 from station.extraction.fit.samples import Samples
 from station.extraction.initial.deembedding import line_factors, port_basis
 from station.model.arrays import Complexes, Reals
@@ -15,8 +15,8 @@ from station.model.response import Pattern, sparse_port_columns
 
 # Most of a smooth error, such as a calibration's, is absorbed by the fit and never shows in the residual.
 # So that it is not taken for slopes, which would move M0, a misfit counts as very few independent values.
-CAUTIOUS = 0.4
-BOLD = 0.05  # for a first guess, and where no design says what the slopes are
+MISFIT_CORRELATION = 0.4
+SHORT_MISFIT_CORRELATION = 0.05  # for a first guess, and where no design says what the slopes are
 
 _FACTORS = np.array([[2j], [-2j], [2j]])
 _PASSES = np.array([[2, 1, 0], [0, 1, 2]])  # how often each trace runs along each port's line
@@ -26,7 +26,7 @@ _PASSES = np.array([[2, 1, 0], [0, 1, 2]])  # how often each trace runs along ea
 class State:
     """The model at one set of values. ``columns`` has shape (N + 2, 2, frequencies)."""
 
-    values: Values
+    values: Parameters
     columns: Complexes
     lines: Complexes
     traces: Complexes
@@ -35,49 +35,53 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    circuit: Circuit
+    prior: ParameterPrior
     samples: Samples
     omega: Complexes
     design_md: Complexes
     entry_basis: Complexes
     line_basis: Complexes
-    coherence: float  # the share of the sweep over which a misfit is taken to keep its value
+    misfit_correlation: float  # the share of the sweep over which a misfit is taken to keep its value
     is_clean: bool = False  # the sweep has shown that its only error is noise
 
     @classmethod
     def of(
-        cls, circuit: Circuit, samples: Samples, damping: float = 0.0, coherence: float = CAUTIOUS
+        cls,
+        prior: ParameterPrior,
+        samples: Samples,
+        damping: float = 0.0,
+        misfit_correlation: float = MISFIT_CORRELATION,
     ) -> Problem:
         """With ``damping``, the samples are those of the same filter with that much more loss."""
         omega, offset = samples.omega.astype(complex) - 1j * damping, samples.offset
-        design_md = np.zeros((len(circuit.entries), len(omega)), dtype=complex)
-        for entry, curve in circuit.design.md.items():
-            row = circuit.entries.index(entry)
+        design_md = np.zeros((len(prior.entries), len(omega)), dtype=complex)
+        for entry, curve in prior.design.md.items():
+            row = prior.entries.index(entry)
             design_md[row] = curve(samples.omega)
             if damping:
                 design_md[row] -= 1j * damping * curve.derivative(samples.omega)
         entry_basis = np.array([np.ones_like(omega), omega, omega**2, omega**3, np.full_like(omega, -1j)])
         return cls(
-            circuit,
+            prior,
             samples,
             omega,
             design_md,
             entry_basis,
             port_basis(offset, (offset[0], offset[-1])),
-            coherence,
+            misfit_correlation,
         )
 
     @cached_property
     def common_errors(self) -> Reals:
-        return self.circuit.common_errors(self.samples.band)
+        return self.prior.common_errors(self.samples.band)
 
     def with_stray(self, entry: str) -> Problem:
         design_md = np.vstack([self.design_md, np.zeros_like(self.omega)])
-        return replace(self, circuit=self.circuit.with_stray(entry), design_md=design_md)
+        return replace(self, prior=self.prior.with_stray(entry), design_md=design_md)
 
-    def evaluate(self, values: Values) -> State:
+    def evaluate(self, values: Parameters) -> State:
         entries = self.design_md + values.table @ self.entry_basis
-        columns = sparse_port_columns(self.circuit.order, self.circuit.pattern, entries, self.omega)
+        columns = sparse_port_columns(self.prior.order, self.prior.pattern, entries, self.omega)
         columns = columns.transpose(1, 2, 0)
         lines = line_factors(values.ports, self.line_basis)
         traces = (_FACTORS * columns[[0, -1, -1], [0, 0, 1]] + [[1], [0], [1]]) * lines
@@ -85,9 +89,9 @@ class Problem:
 
     def jacobian(self, state: State, weights: Reals) -> Reals:
         """A row for each unknown that is not held: the weighted traces' real and imaginary parts."""
-        rows, terms = np.nonzero(self.circuit.spread.table)
-        ports, port_terms = np.nonzero(self.circuit.spread.ports)
-        by_entry = entry_derivatives(state, self.circuit.pattern, weights)
+        rows, terms = np.nonzero(self.prior.sigma.table)
+        ports, port_terms = np.nonzero(self.prior.sigma.ports)
+        by_entry = entry_derivatives(state, self.prior.pattern, weights)
         by_line = _PASSES[:, :, None] * (state.traces * weights)
         jacobian = np.empty((len(rows) + len(ports), *weights.shape), dtype=complex)
         np.multiply(by_entry[rows], self.entry_basis[terms, None], out=jacobian[: len(rows)])

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from station.extraction.fit.noise_model import Errors, judge_errors
-from station.extraction.fit.prior import CONSTANT, LOSS, TERMS, Values
+from station.extraction.fit.noise_model import NoiseModel, estimate_noise_model
+from station.extraction.fit.prior import CONSTANT, LOSS, TERMS, Parameters
 from station.extraction.fit.problem import Problem, State, as_real_rows
 from station.model.arrays import Reals
 
 _SETTLED = 3e-4
 _LEAST_LOSS = 1e-9  # a Q must be positive and finite
-_LOSS_SPREAD = 0.3  # of a resonator's loss about the mean of all, as a share of that mean
+_LOSS_SIGMA = 0.3  # of a resonator's loss about the mean of all, as a share of that mean
 _DAMPINGS = (0.0, *10.0 ** np.arange(-9, 2))
 
 
@@ -25,14 +25,14 @@ class Fit:
 
     problem: Problem
     state: State
-    errors: Errors
+    errors: NoiseModel
 
     @classmethod
     def at(cls, problem: Problem, state: State) -> Fit:
-        return cls(problem, state, judge_errors(problem, state))
+        return cls(problem, state, estimate_noise_model(problem, state))
 
     @property
-    def values(self) -> Values:
+    def values(self) -> Parameters:
         return self.state.values
 
     @property
@@ -41,7 +41,7 @@ class Fit:
 
     @cached_property
     def free(self) -> np.ndarray:
-        return np.flatnonzero(self.problem.circuit.spread.vector)
+        return np.flatnonzero(self.problem.prior.sigma.vector)
 
     def is_term(self, term: int) -> np.ndarray:
         return (self.free % TERMS == term) & (self.free < self.values.table.size)
@@ -51,13 +51,13 @@ class Fit:
         return self.is_term(LOSS)
 
     @cached_property
-    def prior(self) -> Reals:
-        return self.prior_with(self.problem.circuit.spread.vector[self.free])
+    def prior_precision(self) -> Reals:
+        return self.prior_precision_with(self.problem.prior.sigma.vector[self.free])
 
-    def prior_with(self, spread: Reals) -> Reals:
-        """The prior's precision for these spreads. Of the losses it asks only that they be alike."""
+    def prior_precision_with(self, sigma: Reals) -> Reals:
+        """The prior's precision for these sigmas. Of the losses it asks only that they be alike."""
         loss = self.values.vector[self.free][self.is_loss].mean()
-        own = np.where(self.is_loss, _LOSS_SPREAD * loss + self.errors.misfit + 1e-6, spread) ** -2
+        own = np.where(self.is_loss, _LOSS_SIGMA * loss + self.errors.misfit + 1e-6, sigma) ** -2
         common = np.vstack([self.problem.common_errors[:, self.free], self.is_loss])
         # Sherman and Morrison's formula, for each common error alone, as no two share an unknown.
         pulls = common * own
@@ -73,15 +73,15 @@ class Fit:
 
     @cached_property
     def precision(self) -> Reals:
-        return self.information + self.prior
+        return self.information + self.prior_precision
 
     def departure(self, state: State) -> Reals:
-        return (state.values.vector - self.problem.circuit.expected.vector)[self.free]
+        return (state.values.vector - self.problem.prior.mean.vector)[self.free]
 
     @property
     def prior_cost(self) -> float:
         departure = self.departure(self.state)
-        return float(departure @ self.prior @ departure)
+        return float(departure @ self.prior_precision @ departure)
 
     def weighted(self, state: State) -> Reals:
         return as_real_rows(state.residual * self.errors.weights)
@@ -93,12 +93,12 @@ class Fit:
     def cost(self, state: State) -> float:
         """Chi-squared of data and prior together, by this fit's weights."""
         departure = self.departure(state)
-        return self.misfit_cost(state) + float(departure @ self.prior @ departure)
+        return self.misfit_cost(state) + float(departure @ self.prior_precision @ departure)
 
-    def descent(self, state: State) -> Reals:
+    def downhill(self, state: State) -> Reals:
         """Half the cost's downhill gradient, by this fit's Jacobian."""
         residual = self.weighted(state)
-        return self.jacobian @ residual - self.prior @ self.departure(state)
+        return self.jacobian @ residual - self.prior_precision @ self.departure(state)
 
 
 def refine(problem: Problem, start: State, *, steps: int = 40, roughly: bool = False) -> Fit:
@@ -108,15 +108,15 @@ def refine(problem: Problem, start: State, *, steps: int = 40, roughly: bool = F
     """
     fit, easiest = Fit.at(problem, start), 0
     for _ in range(steps):
-        cost, descent = fit.cost(fit.state), fit.descent(fit.state)
+        cost, downhill = fit.cost(fit.state), fit.downhill(fit.state)
         for level in range(easiest, len(_DAMPINGS)):
-            step = _step(fit, fit.state, descent, _DAMPINGS[level])
-            if step @ descent < 1 and (roughly or _is_settled(fit, step, descent)):
+            step = _step(fit, fit.state, downhill, _DAMPINGS[level])
+            if step @ downhill < 1 and (roughly or _is_settled(fit, step, downhill)):
                 return fit
             trial = _moved(fit, fit.state, step)
-            if fit.cost(trial) > cost - step @ descent / 2:
+            if fit.cost(trial) > cost - step @ downhill / 2:
                 # Near-equivalent circuits lie along curved valleys; a second step regains the floor.
-                again = _moved(fit, trial, _step(fit, trial, fit.descent(trial), _DAMPINGS[level]))
+                again = _moved(fit, trial, _step(fit, trial, fit.downhill(trial), _DAMPINGS[level]))
                 trial = min(trial, again, key=fit.cost)
             if fit.cost(trial) < cost:
                 break
@@ -126,8 +126,8 @@ def refine(problem: Problem, start: State, *, steps: int = 40, roughly: bool = F
     return fit
 
 
-def _is_settled(fit: Fit, step: Reals, descent: Reals) -> bool:
-    gain = step @ descent
+def _is_settled(fit: Fit, step: Reals, downhill: Reals) -> bool:
+    gain = step @ downhill
     return bool(gain < 1e-5 or (gain < 0.1 and np.abs(step[fit.is_term(CONSTANT)]).max() < _SETTLED))
 
 
@@ -137,16 +137,16 @@ def scaled_inverse(precision: Reals) -> Reals:
     return np.linalg.inv(precision * scale + 1e-14 * np.eye(len(scale))) * scale
 
 
-def _step(fit: Fit, state: State, descent: Reals, damping: float) -> Reals:
+def _step(fit: Fit, state: State, downhill: Reals, damping: float) -> Reals:
     """The Levenberg-Marquardt step, with any loss that would turn negative stopped at zero."""
     scale = np.diag(fit.precision) ** -0.5
     system = fit.precision * scale * scale[:, None] + (damping + 1e-14) * np.eye(len(scale))
     room = np.where(fit.is_loss, _LEAST_LOSS - state.values.vector[fit.free], -np.inf) / scale
-    target = descent * scale
+    target = downhill * scale
     while True:
         _, step, failed = lapack.dposv(system, target)
         if failed:
-            return _step(fit, state, descent, 100 * damping + 1e-12) if damping < 1 else np.zeros_like(scale)
+            return _step(fit, state, downhill, 100 * damping + 1e-12) if damping < 1 else np.zeros_like(scale)
         stopped = step < room
         if not stopped.any():
             return step * scale
@@ -158,4 +158,4 @@ def _step(fit: Fit, state: State, descent: Reals, damping: float) -> Reals:
 def _moved(fit: Fit, state: State, step: Reals) -> State:
     vector = state.values.vector
     vector[fit.free] += step
-    return fit.problem.evaluate(Values.of(vector))
+    return fit.problem.evaluate(Parameters.of(vector))

@@ -6,7 +6,12 @@ from station.errors import InputError
 from station.extraction.fit.prior import SLOPE
 from station.extraction.fit.samples import WINDOW, Samples
 from station.extraction.fit.solver import Fit
-from station.extraction.initial.rational_fit import Outline, least_points, outlines, stopband_emphasis
+from station.extraction.initial.rational_fit import (
+    DeembeddedFit,
+    deembedded_fits,
+    least_points,
+    stopband_emphasis,
+)
 from station.extraction.screening import ExtractionError, no_transmission, transmits
 from station.extraction.selection.multistart import fit_folded
 from station.model.arrays import Reals
@@ -17,8 +22,8 @@ from station.model.sweep import Sweep
 from station.network.mvf import fit_numerator
 
 _FARTHEST_ZERO = 6.5  # in Omega; one beyond it is only a tilt, which the slopes supply
-_RATIONAL_ENOUGH = 0.01
-_REAL_POLE_GAIN = 15  # a missing pole cuts the error by more than this; one that mops up misfit, by less
+_RATIONAL_MISFIT = 0.01
+_TRUE_POLE_GAIN = 15  # a missing pole cuts the error by more than this; one that mops up misfit, by less
 
 
 def estimate_band(sweep: Sweep, order: int, center_hz: float | None, bandwidth_hz: float | None) -> Band:
@@ -34,13 +39,13 @@ def estimate_band(sweep: Sweep, order: int, center_hz: float | None, bandwidth_h
 
 def settle_band(fit: Fit, center_hz: float | None, bandwidth_hz: float | None) -> Band:
     """The band again, from the fitted filter without the loss that rounds its edges."""
-    band, circuit = fit.problem.samples.band, fit.problem.circuit
+    band, prior = fit.problem.samples.band, fit.problem.prior
     omega = np.linspace(-WINDOW, WINDOW, 2401)
-    lossless = response(circuit.dcm(fit.values, (-WINDOW, WINDOW)).lossless(), omega)
+    lossless = response(prior.dcm(fit.values, (-WINDOW, WINDOW)).lossless(), omega)
     if np.median(np.abs(lossless[np.abs(omega) < 0.8, 0, 0])) > 0.5:  # a detuned filter has no edges to find
         return band
     try:
-        return estimate_band(Sweep(band.frequency(omega), lossless), circuit.order, center_hz, bandwidth_hz)
+        return estimate_band(Sweep(band.frequency(omega), lossless), prior.order, center_hz, bandwidth_hz)
     except InputError:
         return band
 
@@ -65,10 +70,10 @@ def estimate_zeros(samples: Samples, order: int) -> int:
 
 def most_zeros(samples: Samples, order: int) -> int:
     """The roots near the band of the lowest numerator of S21 that does about as well as any."""
-    outline = _best_outline(samples, order)
-    bare, emphasis = outline.samples, stopband_emphasis(outline.samples, outline.error)
+    deembedded = _best_deembedded_fit(samples, order)
+    bare, emphasis = deembedded.samples, stopband_emphasis(deembedded.samples, deembedded.error)
     fits = [
-        fit_numerator(bare.omega, bare.traces[1], outline.rational.s_poles, degree, emphasis)
+        fit_numerator(bare.omega, bare.traces[1], deembedded.rational.s_poles, degree, emphasis)
         for degree in range(order + 1)
     ]
     enough = max(3 * min(fit.error for fit in fits), 1e-3)
@@ -82,11 +87,11 @@ def estimate_order(samples: Samples, stated: int) -> int | None:
 
     def error(order: int) -> float:
         if order not in errors:
-            errors[order] = max(_best_outline(samples, order).rational.misfit, 3e-5)
+            errors[order] = max(_best_deembedded_fit(samples, order).rational.misfit, 3e-5)
         return errors[order]
 
     def suffices(order: int) -> bool:
-        return error(order) < min(_RATIONAL_ENOUGH + 2 * samples.floor, _REAL_POLE_GAIN * error(order + 1))
+        return error(order) < min(_RATIONAL_MISFIT + 2 * samples.floor, _TRUE_POLE_GAIN * error(order + 1))
 
     most = min(MAX_ORDER, max(stated + 4, 16))
     possible = [order for order in range(stated, most + 1) if least_points(order) <= len(samples.omega)]
@@ -96,13 +101,13 @@ def estimate_order(samples: Samples, stated: int) -> int | None:
     return order
 
 
-def _best_outline(samples: Samples, order: int) -> Outline:
+def _best_deembedded_fit(samples: Samples, order: int) -> DeembeddedFit:
     tried = []
-    for outline in outlines(samples, order, order):
-        tried.append(outline)
-        if outline.rational.misfit < 2e-3 + 2 * samples.floor:
+    for deembedded in deembedded_fits(samples, order, order):
+        tried.append(deembedded)
+        if deembedded.rational.misfit < 2e-3 + 2 * samples.floor:
             break
-    return min(tried, key=lambda outline: outline.rational.misfit)
+    return min(tried, key=lambda deembedded: deembedded.rational.misfit)
 
 
 def _edges(sweep: Sweep, order: int, center_hz: float | None) -> tuple[float, float]:

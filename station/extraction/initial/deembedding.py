@@ -39,7 +39,7 @@ def line_factors(ports: Reals, basis: Complexes) -> Complexes:
     return np.array([first * first, first * second, second * second])
 
 
-def port_spreads(band: Band) -> Reals:
+def port_sigmas(band: Band) -> Reals:
     """How large each coefficient may be. Phase and delay are free; the rest suit 10 ns of waveguide."""
     half = band.fractional / 2
     bend = 4 * np.pi * _LONGEST_LINE_S * band.bandwidth_hz / 2 * half + half / 2
@@ -47,7 +47,7 @@ def port_spreads(band: Band) -> Reals:
     return np.array([1e3, 1e3, *higher, 0.1, 0.05 * half])
 
 
-def rough_ports(samples: Samples, *, bent: bool) -> Reals:
+def delay_from_reflections(samples: Samples, *, bent: bool) -> Reals:
     """The lines' delays, roughly.
 
     ``bent`` trusts the ends of the sweep to show how the delay varies, which a long waveguide needs
@@ -58,7 +58,7 @@ def rough_ports(samples: Samples, *, bent: bool) -> Reals:
     return ports
 
 
-def wound_ports(samples: Samples, order: int) -> Reals:
+def delay_from_det_s(samples: Samples, order: int) -> Reals:
     """The lines' delays in a sweep that hardly leaves the band, where no reflection shows them alone.
 
     The phase of det S turns with both lines and with the poles, which lie much as any filter's do.
@@ -68,13 +68,13 @@ def wound_ports(samples: Samples, order: int) -> Reals:
     denominator = (samples.omega[:, None] - spread_poles(order)).prod(axis=1)
     winding = np.unwrap(np.angle((first * second - through**2) * denominator / denominator.conj()))
     both = (winding[0] - winding[-1]) / np.ptp(offset) / 2
-    apart = np.subtract(*rough_ports(samples, bent=False)[:, 1])
+    apart = np.subtract(*delay_from_reflections(samples, bent=False)[:, 1])
     ports = np.zeros((2, PORT_TERMS))
     ports[:, 1] = (both + apart) / 2, (both - apart) / 2
     return ports
 
 
-def find_ports(samples: Samples, order: int, guess: Reals) -> tuple[Reals, Complexes, float]:
+def deembed(samples: Samples, order: int, guess: Reals) -> tuple[Reals, Complexes, float]:
     """The lines' coefficients, the filter's poles, and the error of a fit with those poles.
 
     The poles do not depend on the lines, so they are found first. The line at a port is then the

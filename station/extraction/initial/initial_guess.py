@@ -5,15 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from station.extraction.fit.prior import CONSTANT, CURVATURE, LOSS, WILD_COUPLING, Circuit, Values
-from station.extraction.fit.problem import BOLD, Problem, State
+from station.extraction.fit.prior import (
+    CONSTANT,
+    CURVATURE,
+    IMPLAUSIBLE_COUPLING_ERROR,
+    LOSS,
+    ParameterPrior,
+    Parameters,
+)
+from station.extraction.fit.problem import SHORT_MISFIT_CORRELATION, Problem, State
 from station.extraction.fit.solver import refine
 from station.extraction.initial.deembedding import PORT_TERMS
-from station.extraction.initial.rational_fit import Outline
+from station.extraction.initial.rational_fit import DeembeddedFit
 from station.model.arrays import Complexes, Reals
 from station.model.dcm import Dcm
 from station.model.entries import entry_name, entry_nodes
-from station.network.equivalents import reductions, remoteness
+from station.network.equivalents import prior_distance, reductions
 from station.network.reduction import Section, folded
 
 _CLOSE = 0.1  # rms error of a start that Gauss-Newton can take from there
@@ -23,60 +30,70 @@ _GUESSES = 5
 _NO_ZEROS = np.zeros(0, dtype=complex)
 
 
-def folded_start(outline: Outline) -> tuple[Circuit, Values]:
+def folded_guess(deembedded: DeembeddedFit) -> tuple[ParameterPrior, Parameters]:
     """The folded form, with the cross couplings that its number of zeros calls for."""
-    order, matrix = outline.rational.order, folded(outline.transversal).real
-    ports = outline.ports
+    order, matrix = deembedded.rational.order, folded(deembedded.transversal).real
+    ports = deembedded.ports
     if matrix[-2, -1] < 0:
         matrix[:, -1] *= -1
-        ports = _turned(ports)
+        ports = _inverted_s21(ports)
     whole = Section(0, order + 1)
     m0 = {
         entry_name(row, column, order): matrix[row, column]
         for row in range(order + 1)
         for column in range(max(row, 1), order + 2)
-        if column - row <= 1 or (whole.holds(row, column) and column - row - 1 <= len(outline.zeros))
+        if column - row <= 1 or (whole.holds(row, column) and column - row - 1 <= len(deembedded.zeros))
     }
-    circuit = Circuit.unknown(Dcm(order, m0), outline.samples.band)
-    return circuit, circuit.values(matrix, 0 * matrix, outline.loss, ports)
+    prior = ParameterPrior.unknown(Dcm(order, m0), deembedded.samples.band)
+    return prior, prior.values(matrix, 0 * matrix, deembedded.loss, ports)
 
 
-def design_starts(
-    problem: Problem, views: Iterable[Outline], last: Values | None
-) -> Iterator[tuple[State, Outline]]:
+def initial_guesses(
+    problem: Problem, views: Iterable[DeembeddedFit], last: Parameters | None
+) -> Iterator[tuple[State, DeembeddedFit]]:
     """Starts in the design's form, from the quickest to the last resorts. Most sweeps need only the first."""
-    circuit, seen = problem.circuit, []
-    for outline in views:
-        seen.append(outline)
-        start = _reduced(circuit.design, outline.transversal, outline.zeros)
-        state = signed(problem, circuit.values(*start, outline.loss, outline.ports))
+    prior, seen = problem.prior, []
+    for deembedded in views:
+        seen.append(deembedded)
+        start = _reduced(prior.design, deembedded.transversal, deembedded.zeros)
+        state = with_s21_sign(problem, prior.values(*start, deembedded.loss, deembedded.ports))
         if np.std(state.residual) < _CLOSE:
-            yield state, outline
+            yield state, deembedded
         if len(seen) == 1 and last is not None:
-            yield _peeled(problem, outline, last), outline
-        yield _peeled(problem, outline, _spliced(circuit, outline, outline.zeros, start)[0]), outline
-        if len(seen) == 1 and len(outline.zeros):
-            yield _peeled(problem, outline, _spliced(circuit, outline, _NO_ZEROS)[0]), outline
+            yield _loss_continuation(problem, deembedded, last), deembedded
+        yield (
+            _loss_continuation(
+                problem, deembedded, _two_sided_reduction(prior, deembedded, deembedded.zeros, start)[0]
+            ),
+            deembedded,
+        )
+        if len(seen) == 1 and len(deembedded.zeros):
+            yield (
+                _loss_continuation(
+                    problem, deembedded, _two_sided_reduction(prior, deembedded, _NO_ZEROS)[0]
+                ),
+                deembedded,
+            )
 
-    outline = min(seen, key=lambda view: view.error / np.ptp(view.samples.omega) ** 2)
-    start_values, buried = _spliced(circuit, outline, outline.zeros)
-    yield _peeled(problem, outline, replace(start_values, table=circuit.expected.table)), outline
+    deembedded = min(seen, key=lambda view: view.error / np.ptp(view.samples.omega) ** 2)
+    start_values, unobservable = _two_sided_reduction(prior, deembedded, deembedded.zeros)
+    yield _loss_continuation(problem, deembedded, replace(start_values, table=prior.mean.table)), deembedded
     random = np.random.default_rng(0)
-    for _ in range(_GUESSES if buried else 0):
-        guesses = random.uniform(-1, 1, len(buried)) * _FARTHEST_DETUNING
-        start_values.table[buried, CONSTANT] = circuit.expected.table[buried, CONSTANT] + guesses
-        yield _peeled(problem, outline, start_values), outline
+    for _ in range(_GUESSES if unobservable else 0):
+        guesses = random.uniform(-1, 1, len(unobservable)) * _FARTHEST_DETUNING
+        start_values.table[unobservable, CONSTANT] = prior.mean.table[unobservable, CONSTANT] + guesses
+        yield _loss_continuation(problem, deembedded, start_values), deembedded
 
 
-def signed(problem: Problem, values: Values) -> State:
+def with_s21_sign(problem: Problem, values: Parameters) -> State:
     """The state with whichever sign of S21 suits the samples."""
     state = problem.evaluate(values)
     if np.vdot(state.traces[1], problem.samples.traces[1]).real >= 0:
         return state
-    return problem.evaluate(replace(values, ports=_turned(values.ports)))
+    return problem.evaluate(replace(values, ports=_inverted_s21(values.ports)))
 
 
-def _turned(ports: Reals) -> Reals:
+def _inverted_s21(ports: Reals) -> Reals:
     """Half a turn more at one port, which changes the sign of S21 alone."""
     return ports + np.pi * np.eye(2, PORT_TERMS, k=-1)
 
@@ -86,40 +103,41 @@ def _reduced(design: Dcm, matrix: Complexes, zeros: Complexes) -> tuple[Reals, R
     reference, designed = design.array(design.m0), design.array(design.slopes)
     constant, slopes = min(
         reductions(design, matrix, zeros),
-        key=lambda pencil: remoteness(design, pencil[0], reference),
+        key=lambda pencil: prior_distance(design, pencil[0], reference),
         default=(reference, designed),
     )
     return constant, np.where(np.abs(slopes - designed) < np.abs(designed) / 2, slopes, designed)
 
 
-def _spliced(
-    circuit: Circuit, outline: Outline, zeros: Complexes, forward: tuple[Reals, Reals] | None = None
-) -> tuple[Values, list[int]]:
+def _two_sided_reduction(
+    prior: ParameterPrior,
+    deembedded: DeembeddedFit,
+    zeros: Complexes,
+    forward: tuple[Reals, Reals] | None = None,
+) -> tuple[Parameters, list[int]]:
     """Each half from the reduction that begins at its own port, and the rows of the resonators between.
 
-    A reduction goes astray at the first resonator whose pole is hidden, and its couplings show where.
+    A reduction diverges at the first resonator whose pole is hidden, and its couplings show where.
     """
-    design, expected = circuit.design, circuit.expected.table
-    constant, slopes = _reduced(_mirrored(design), outline.transversal[::-1, ::-1], zeros)
+    design, mean = prior.design, prior.mean.table
+    constant, slopes = _reduced(_mirrored(design), deembedded.transversal[::-1, ::-1], zeros)
     from_source, from_load = (
-        circuit.values(*pencil, outline.loss, outline.ports).table
+        prior.values(*pencil, deembedded.loss, deembedded.ports).table
         for pencil in (
-            forward or _reduced(design, outline.transversal, zeros),
+            forward or _reduced(design, deembedded.transversal, zeros),
             (constant[::-1, ::-1], slopes[::-1, ::-1]),
         )
     )
-    first, second = np.array(circuit.pattern).T
-    limit = np.where(first == second, _FARTHEST_DETUNING, WILD_COUPLING)
-    astray = [np.abs(table - expected)[:, CONSTANT] > limit for table in (from_source, from_load)]
-    low, high = second[astray[0]].min(initial=design.order + 1), first[astray[1]].max(initial=0)
+    first, second = np.array(prior.pattern).T
+    limit = np.where(first == second, _FARTHEST_DETUNING, IMPLAUSIBLE_COUPLING_ERROR)
+    diverged = [np.abs(table - mean)[:, CONSTANT] > limit for table in (from_source, from_load)]
+    low, high = second[diverged[0]].min(initial=design.order + 1), first[diverged[1]].max(initial=0)
     table = np.where((first + second <= low + high)[:, None], from_source, from_load)
 
     between = (second >= low) & (first <= high)
-    table[between & (first != second), :LOSS] = expected[between & (first != second), :LOSS]
-    table[:, CONSTANT] = np.clip(
-        table[:, CONSTANT], expected[:, CONSTANT] - limit, expected[:, CONSTANT] + limit
-    )
-    return Values(table, outline.ports), np.flatnonzero(between & (first == second)).tolist()
+    table[between & (first != second), :LOSS] = mean[between & (first != second), :LOSS]
+    table[:, CONSTANT] = np.clip(table[:, CONSTANT], mean[:, CONSTANT] - limit, mean[:, CONSTANT] + limit)
+    return Parameters(table, deembedded.ports), np.flatnonzero(between & (first == second)).tolist()
 
 
 def _mirrored(design: Dcm) -> Dcm:
@@ -131,27 +149,27 @@ def _mirrored(design: Dcm) -> Dcm:
     return Dcm(design.order, m0, {opposite(entry): curve for entry, curve in design.md.items()})
 
 
-def _peeled(problem: Problem, outline: Outline, start: Values) -> State:
+def _loss_continuation(problem: Problem, deembedded: DeembeddedFit, start: Parameters) -> State:
     """Work inward from the ports, past the narrow resonances on which Gauss-Newton would stick.
 
     The rational fit can be evaluated with any extra loss. With much of it only the outer resonators
     show, broadly; each time the loss is halved, the next ones come into view.
     """
-    circuit, samples = problem.circuit, outline.samples
-    spread = Values(circuit.spread.table.copy(), np.zeros((2, PORT_TERMS)))
-    spread.table[:, CURVATURE:LOSS] = 0
-    spread.table[:, CONSTANT] /= [1 if first == second else 3 for first, second in circuit.pattern]
-    spread.ports[:, :2] = 0.1, 0.02
-    values = Values(start.table * (spread.table > 0), np.zeros((2, PORT_TERMS)))
-    values.table[circuit.resonators, LOSS] = outline.loss
+    prior, samples = problem.prior, deembedded.samples
+    sigma = Parameters(prior.sigma.table.copy(), np.zeros((2, PORT_TERMS)))
+    sigma.table[:, CURVATURE:LOSS] = 0
+    sigma.table[:, CONSTANT] /= [1 if first == second else 3 for first, second in prior.pattern]
+    sigma.ports[:, :2] = 0.1, 0.02
+    values = Parameters(start.table * (sigma.table > 0), np.zeros((2, PORT_TERMS)))
+    values.table[prior.resonators, LOSS] = deembedded.loss
     for damping in _DAMPINGS:
         points = min(int(np.ptp(samples.omega) / damping) + 20, 120)
         omega = np.linspace(samples.omega[0], samples.omega[-1], points)
         damped = replace(
-            samples, omega=omega, traces=outline.rational.traces(omega - 1j * damping), floor=1e-3
+            samples, omega=omega, traces=deembedded.rational.traces(omega - 1j * damping), floor=1e-3
         )
-        stage = Problem.of(replace(circuit, spread=spread), damped, damping, BOLD)
+        stage = Problem.of(replace(prior, sigma=sigma), damped, damping, SHORT_MISFIT_CORRELATION)
         if np.vdot(stage.evaluate(values).traces[1], damped.traces[1]).real < 0:
             damped.traces[1] *= -1
         values = refine(stage, stage.evaluate(values), steps=6, roughly=True).values
-    return signed(problem, Values(values.table, values.ports + outline.ports))
+    return with_s21_sign(problem, Parameters(values.table, values.ports + deembedded.ports))

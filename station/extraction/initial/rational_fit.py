@@ -11,18 +11,18 @@ import numpy as np
 from station.extraction.fit.samples import WINDOW, Samples
 from station.extraction.initial.deembedding import (
     PORT_TERMS,
-    find_ports,
+    deembed,
+    delay_from_det_s,
+    delay_from_reflections,
     line_factors,
     port_basis,
-    rough_ports,
-    wound_ports,
 )
 from station.model.arrays import Complexes, Reals
 from station.network.mvf import RationalModel, from_traces, vector_fit
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class DeembeddedFit:
     """``samples`` have the lines removed. ``error`` is about the least that a fit with N poles can have."""
 
     samples: Samples
@@ -32,8 +32,8 @@ class Outline:
     error: float
 
     @classmethod
-    def of(cls, samples: Samples, order: int, zeros: int, guess: Reals) -> Outline:
-        ports, poles, error = find_ports(samples, order, guess)
+    def of(cls, samples: Samples, order: int, zeros: int, guess: Reals) -> DeembeddedFit:
+        ports, poles, error = deembed(samples, order, guess)
         offset = samples.offset
         lines = line_factors(ports, port_basis(offset, (offset[0], offset[-1])))
         bare = replace(samples, traces=samples.traces / lines)
@@ -53,14 +53,16 @@ class Outline:
         """That of a typical resonator."""
         return max(float(np.median(-np.diag(self.transversal)[1:-1].imag)), 1e-6)
 
-    def flipped(self) -> Outline:
+    def flipped(self) -> DeembeddedFit:
         return replace(
             self, samples=self.samples.flipped(), ports=self.ports[::-1], rational=self.rational.flipped()
         )
 
 
-def outlines(samples: Samples, order: int, zeros: int, ports: Reals | None = None) -> Iterator[Outline]:
-    """One outline after another, each by a view that may succeed where the last did not.
+def deembedded_fits(
+    samples: Samples, order: int, zeros: int, ports: Reals | None = None
+) -> Iterator[DeembeddedFit]:
+    """One de-embedded fit after another, each by a view that may succeed where the last did not.
 
     A wide view takes in far-detuned resonators; a narrow one shuts out spurious resonances.
     A sweep too narrow to show the lines' delay at its ends gets two more guesses at it.
@@ -72,12 +74,14 @@ def outlines(samples: Samples, order: int, zeros: int, ports: Reals | None = Non
         return (near if len(near.omega) >= least_points(order) else samples).thinned(100 + 14 * order)
 
     usual = view(4.0)
-    yield Outline.of(usual, order, zeros, rough_ports(usual, bent=False) if ports is None else ports)
+    yield DeembeddedFit.of(
+        usual, order, zeros, delay_from_reflections(usual, bent=False) if ports is None else ports
+    )
     for reach, bent in ((WINDOW, True), (2.2, False)):
-        yield Outline.of(view(reach), order, zeros, rough_ports(view(reach), bent=bent))
+        yield DeembeddedFit.of(view(reach), order, zeros, delay_from_reflections(view(reach), bent=bent))
     if samples.is_narrow:
-        yield Outline.of(usual, order, zeros, wound_ports(samples, order))
-        yield Outline.of(usual, order, zeros, np.zeros((2, PORT_TERMS)))
+        yield DeembeddedFit.of(usual, order, zeros, delay_from_det_s(samples, order))
+        yield DeembeddedFit.of(usual, order, zeros, np.zeros((2, PORT_TERMS)))
 
 
 def least_points(order: int) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from station.extraction.fit.prior import CONSTANT, DETUNED, LOSS, WILD_COUPLING
+from station.extraction.fit.prior import CONSTANT, DETUNED, IMPLAUSIBLE_COUPLING_ERROR, LOSS
 from station.extraction.fit.solver import Fit
 from station.model.arrays import Reals
 
@@ -17,64 +17,64 @@ _TAKES_PART = 0.01  # a resonator's share of the energy of a mode
 _SPIKE = 8  # a peak of the residual over its rms
 
 
-def is_astray(fit: Fit) -> bool:
+def misses_a_resonance(fit: Fit) -> bool:
     """Whether a fit shows the signs of a resonator that it has not found."""
-    return bool(_missed_resonance(fit) or _misplaced(fit))
+    return bool(_residual_peak(fit) or _misplaced(fit))
 
 
-def buried_resonators(fit: Fit, vague: Iterable[int] = ()) -> list[int]:
+def unobservable_resonators(fit: Fit, unresolved: Iterable[int] = ()) -> list[int]:
     """The resonators from the first to the last that is misplaced, or part of a resonance too faint to see.
 
     Such a resonance could be anywhere, so no error found by linearising about it means anything.
-    ``vague`` are resonators already known to be so.
+    ``unresolved`` are resonators already known to be so.
     """
     modes, depths = _resonances(fit)
-    faint = modes[:, depths < max(min(_FAINT * fit.rms, _ALWAYS_VISIBLE), 2 * _missed_resonance(fit))]
-    doubtful = [*1 + np.flatnonzero(np.sum(faint**2, axis=1) > _TAKES_PART), *_misplaced(fit), *vague]
+    faint = modes[:, depths < max(min(_FAINT * fit.rms, _ALWAYS_VISIBLE), 2 * _residual_peak(fit))]
+    doubtful = [*1 + np.flatnonzero(np.sum(faint**2, axis=1) > _TAKES_PART), *_misplaced(fit), *unresolved]
     if not doubtful:
         return []
     # The resonators beyond a lost one move along to fill its place, so lesser errors are then suspect too.
-    doubtful += _miscoupled(fit, WILD_COUPLING / 2)
+    doubtful += _miscoupled(fit, IMPLAUSIBLE_COUPLING_ERROR / 2)
     return list(range(min(doubtful), max(doubtful) + 1))
 
 
 def _resonances(fit: Fit) -> tuple[Reals, Reals]:
     """The modes, as columns, and about how deep a dip each leaves in the samples."""
-    circuit = fit.problem.circuit
-    matrix = circuit.matrix(fit.values)
+    prior = fit.problem.prior
+    matrix = prior.matrix(fit.values)
     modes = np.linalg.eigh(matrix[1:-1, 1:-1])[1]
     leakage = np.sum((matrix[[0, -1], 1:-1] @ modes) ** 2, axis=0)
-    loss = fit.values.table[circuit.resonators, LOSS] @ modes**2
+    loss = fit.values.table[prior.resonators, LOSS] @ modes**2
     return modes, 2 * leakage / (leakage + loss + np.median(np.diff(fit.problem.samples.omega)) / 2)
 
 
 def _misplaced(fit: Fit) -> list[int]:
-    """The inner resonators with a wild coupling, which is how a fit makes up for a weak resonance lost."""
-    wild = _miscoupled(fit, WILD_COUPLING)
-    if not wild or fit.problem.circuit.detuning(fit.values) < DETUNED:
+    """Inner resonators with an implausible coupling, by which a fit makes up for a weak resonance lost."""
+    implausible = _miscoupled(fit, IMPLAUSIBLE_COUPLING_ERROR)
+    if not implausible or fit.problem.prior.detuning(fit.values) < DETUNED:
         return []
     is_weak = _resonances(fit)[1].min() < _WEAK * fit.rms
-    return wild if is_weak or _missed_resonance(fit) or _resonates_beyond_the_sweep(fit) else []
+    return implausible if is_weak or _residual_peak(fit) or _resonates_beyond_the_sweep(fit) else []
 
 
 def _resonates_beyond_the_sweep(fit: Fit) -> bool:
     omega = fit.problem.samples.omega
-    resonances = -np.linalg.eigvalsh(fit.problem.circuit.matrix(fit.values)[1:-1, 1:-1])
+    resonances = -np.linalg.eigvalsh(fit.problem.prior.matrix(fit.values)[1:-1, 1:-1])
     return bool(resonances.min() < omega[0] or resonances.max() > omega[-1])
 
 
 def _miscoupled(fit: Fit, limit: float) -> list[int]:
     """The inner resonators with a coupling that is farther than ``limit`` from the design."""
-    circuit = fit.problem.circuit
-    errors = np.abs(fit.values.table - circuit.expected.table)[: len(circuit.design.m0), CONSTANT]
-    pairs = [circuit.pattern[row] for row in np.flatnonzero(errors > limit)]
-    return [node for pair in pairs if pair[0] != pair[1] for node in pair if 1 < node < circuit.order]
+    prior = fit.problem.prior
+    errors = np.abs(fit.values.table - prior.mean.table)[: len(prior.design.m0), CONSTANT]
+    pairs = [prior.pattern[row] for row in np.flatnonzero(errors > limit)]
+    return [node for pair in pairs if pair[0] != pair[1] for node in pair if 1 < node < prior.order]
 
 
-def _missed_resonance(fit: Fit) -> float:
+def _residual_peak(fit: Fit) -> float:
     """The height of a narrow peak left in a detuned unit's residual, or zero if there is none."""
     residual = np.abs(fit.state.residual[::2])
     weighted = residual * fit.errors.weights[::2]
     is_spike = weighted.max() > _SPIKE * np.sqrt(np.mean(weighted**2))
-    is_detuned = fit.problem.circuit.detuning(fit.values) > DETUNED
+    is_detuned = fit.problem.prior.detuning(fit.values) > DETUNED
     return float(residual.flat[np.argmax(weighted)]) if is_spike and is_detuned else 0.0

@@ -11,7 +11,7 @@ from fastapi import APIRouter
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from station.service.bench_run import RunOrder
+from station.service.bench_run import RunRequest
 from station.service.live import LiveRun, RunState
 from station.service.state import TheStation
 from station.service.views import View
@@ -62,10 +62,10 @@ async def stop_bench(station: TheStation) -> StopView:
 
 
 @router.post("/runs", status_code=201)
-async def start_run(order: RunOrder, station: TheStation) -> RunState:
+async def start_run(request: RunRequest, station: TheStation) -> RunState:
     """Answers once the bench is open and the record is begun. A busy bench gives 409."""
-    template = await run_in_threadpool(station.templates.get, order.template)
-    live = await asyncio.wrap_future(station.runner.start(order, template))
+    template = await run_in_threadpool(station.templates.get, request.template)
+    live = await asyncio.wrap_future(station.runner.start(request, template))
     return live.state
 
 

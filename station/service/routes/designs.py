@@ -6,7 +6,7 @@ from pathlib import Path
 from fastapi import APIRouter, Response
 
 from station.bundled import bundled_path
-from station.service.design_result import DesignOrder
+from station.service.design_result import DesignRequest
 from station.service.designs import DesignState
 from station.service.downloads import A_FILE, download
 from station.service.state import TheStation
@@ -29,9 +29,9 @@ def list_example_specs() -> list[ExampleView]:
 
 
 @router.post("/designs", status_code=202)
-async def start_design(order: DesignOrder, station: TheStation) -> DesignState:
+async def start_design(request: DesignRequest, station: TheStation) -> DesignState:
     """Gives 429 while the station has no worker free."""
-    return station.designs.start(order).state
+    return station.designs.start(request).state
 
 
 @router.get("/designs/{design_id}")

@@ -11,12 +11,12 @@ from station.files.touchstone import parse_sweep
 from station.model.sweep import Sweep
 from station.model.units import parse_frequency
 from station.service.state import Station, TheStation
-from station.service.views import HASH, EntryView, Order, Trace, View, entries_of
+from station.service.views import HASH, EntryView, RequestBody, Trace, View, entries_of
 
 router = APIRouter(tags=["extraction"])
 
 
-class ExtractionOrder(Order):
+class ExtractionRequest(RequestBody):
     """Give a template, or else the order. What is left out is estimated."""
 
     file: UploadFile = Field(description="A two-port Touchstone file.")
@@ -47,20 +47,20 @@ class ExtractionView(View):
 
 @router.post("/extractions")
 async def extract_upload(
-    order: Annotated[ExtractionOrder, Form(media_type="multipart/form-data")], station: TheStation
+    request: Annotated[ExtractionRequest, Form(media_type="multipart/form-data")], station: TheStation
 ) -> ExtractionView:
-    return await asyncio.wrap_future(station.workshop.submit(lambda: _extract(order, station)))
+    return await asyncio.wrap_future(station.job_pool.submit(lambda: _extract(request, station)))
 
 
-def _extract(order: ExtractionOrder, station: Station) -> ExtractionView:
-    sweep = parse_sweep(order.file.file.read(), order.file.filename or "the upload")
+def _extract(request: ExtractionRequest, station: Station) -> ExtractionView:
+    sweep = parse_sweep(request.file.file.read(), request.file.filename or "the upload")
     found = extract(
         sweep,
-        station.templates.get(order.template) if order.template else None,
-        order=order.order,
-        zeros=order.zeros,
-        center_hz=parse_frequency(order.center) if order.center else None,
-        bandwidth_hz=parse_frequency(order.bandwidth) if order.bandwidth else None,
+        station.templates.get(request.template) if request.template else None,
+        order=request.order,
+        zeros=request.zeros,
+        center_hz=parse_frequency(request.center) if request.center else None,
+        bandwidth_hz=parse_frequency(request.bandwidth) if request.bandwidth else None,
     )
     return ExtractionView(
         center_hz=found.band.center_hz,

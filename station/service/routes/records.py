@@ -12,12 +12,12 @@ from station.reports.certificate import certificate
 from station.reports.exports import file_name, record_json, record_touchstone, runs_csv
 from station.service.downloads import A_FILE, download
 from station.service.state import TheStation
-from station.service.views import PRINTABLE, Order, Trace, VerdictView, View
+from station.service.views import PRINTABLE, RequestBody, Trace, VerdictView, View
 
 router = APIRouter(tags=["records"])
 
 
-class Search(Order):
+class Search(RequestBody):
     serial: str = Field("", max_length=200, pattern=PRINTABLE, description="Any part of it, in any case.")
     product: str = Field("", max_length=200, pattern=PRINTABLE)
     kind: Kind | None = None

@@ -1,40 +1,40 @@
-"""Between a calibration, which goes from unit to unit, and the belief about one unit."""
+"""Between the saved screws, which go from unit to unit, and the posterior of one unit."""
 
 import numpy as np
 
-from station.tuning.estimation.posterior import Assumptions, Belief
-from station.tuning.estimation.saved_screws import Calibration, ScrewCalibration
+from station.tuning.estimation.posterior import Hypothesis, ScrewPosterior
+from station.tuning.estimation.saved_screws import SavedScrew, SavedScrews
 from station.tuning.estimation.screw_model import CURVATURE, GAIN
-from station.tuning.layout import Flags, Layout
+from station.tuning.layout import Flags, ScrewLayout
 
 
-def recall(calibration: Calibration | None, layout: Layout) -> Assumptions:
+def recall(saved: SavedScrews | None, layout: ScrewLayout) -> Hypothesis:
     """Every cable is taken to be right, whatever it was on the last unit."""
-    saved = calibration.screws if calibration else {}
-    recalled = {
-        screw: saved[name]
+    by_name = saved.screws if saved else {}
+    saved_screws = {
+        screw: by_name[name]
         for screw, name in enumerate(layout.names)
-        if name in saved and saved[name].entry == layout.entry_of(screw)
+        if name in by_name and by_name[name].entry == layout.entry_of(screw)
     }
-    return Assumptions(np.arange(len(layout)), recalled)
+    return Hypothesis(np.arange(len(layout)), saved_screws)
 
 
-def remember(calibration: Calibration | None, belief: Belief, faulty: Flags) -> Calibration | None:
+def remember(saved: SavedScrews | None, posterior: ScrewPosterior, faulty: Flags) -> SavedScrews | None:
     """Add the screws that were turned, behaved, and are now well known. None, if there are none."""
-    model, layout = belief.model, belief.model.layout
-    consistent = (belief.surprise > 5).sum(axis=0) <= 1
-    sound = (belief.explored > 0) & (np.abs(belief.gain) > 3.5 * belief.gain_doubt) & consistent
-    ratios, doubts = model.directions, model.pull_doubts(belief.covariance)
+    model, layout = posterior.model, posterior.model.layout
+    consistent = (posterior.z_scores > 5).sum(axis=0) <= 1
+    sound = (posterior.explored > 0) & (np.abs(posterior.gain) > 3.5 * posterior.gain_sigma) & consistent
+    ratios, sigmas = model.directions, model.pull_sigmas(posterior.covariance)
     learnt = {
-        layout.names[screw]: ScrewCalibration(
+        layout.names[screw]: SavedScrew(
             layout.entry_of(screw),
             per_turn=float(model.rows[GAIN, screw]),
             curvature=float(model.rows[CURVATURE, screw]),
             pulls={
-                layout.entries[index]: (float(ratios[index, screw]), float(doubts[index, screw]))
-                for index in np.flatnonzero(layout.pull_spread[:, screw])
+                layout.entries[index]: (float(ratios[index, screw]), float(sigmas[index, screw]))
+                for index in np.flatnonzero(layout.pull_sigma[:, screw])
             },
         )
         for screw in np.flatnonzero(sound & ~faulty).tolist()
     }
-    return (calibration or Calibration({})).updated(learnt) if learnt else None
+    return (saved or SavedScrews({})).updated(learnt) if learnt else None

@@ -12,43 +12,45 @@ from station.model.arrays import Reals
 from station.model.dcm import Dcm
 from station.model.entries import entry_nodes, main_line, self_couplings
 from station.model.sweep import Sweep
-from station.network.equivalents import twins as equivalent_matrices
-from station.tuning.estimation.posterior import Sighting
+from station.network.equivalents import equivalent_matrices
+from station.tuning.estimation.posterior import Observation
 from station.tuning.layout import Flags
 
 _CUT = 0.25  # of its design value: no main-line coupling is made this weak
 _DETUNED = 0.3  # a resonator this far off can hide those behind it
 _FAR = 0.7
-_VAGUE = 0.15  # an uncertainty that leaves nothing to act on
-_TWIN_DISTANCE = (1e-3, 5.0)  # nearer is the same solution; farther, a failed reduction
+_UNOBSERVED_SIGMA = 0.15  # an uncertainty that leaves nothing to act on
+_EQUIVALENT_DISTANCE = (1e-3, 5.0)  # nearer is the same solution; farther, a failed reduction
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class ExtractedSweep:
     sweep: Sweep
     extraction: Extraction
-    sighting: Sighting
+    observation: Observation
 
     @classmethod
-    def of(cls, sweep: Sweep, found: Extraction, design: Dcm, stop: int) -> Reading:
+    def of(cls, sweep: Sweep, found: Extraction, design: Dcm, stop: int) -> ExtractedSweep:
         """Its arrays are in the order of the design's entries."""
         rows = [list(found.m0).index(entry) for entry in design.m0]
         m0 = np.array([found.dcm.m0[entry] for entry in design.m0])
-        twins = [
-            it for it in _twins(found, design) if np.digitize(np.abs(it - m0).max(), _TWIN_DISTANCE) == 1
+        equivalents = [
+            it
+            for it in _equivalents(found, design)
+            if np.digitize(np.abs(it - m0).max(), _EQUIVALENT_DISTANCE) == 1
         ]
         # Once nothing screens an entry, waiting will not show it better, and the fit has to be acted on.
         hidden, sigma = _hidden(found, design), np.sqrt(np.diag(found.covariance))[rows]
-        shrink = np.where(hidden, 1.0, _VAGUE / np.maximum(sigma, _VAGUE))
+        shrink = np.where(hidden, 1.0, _UNOBSERVED_SIGMA / np.maximum(sigma, _UNOBSERVED_SIGMA))
         covariance = found.covariance[np.ix_(rows, rows)] * np.outer(shrink, shrink)
-        murky = sum(abs(found.deviation[entry]) > _FAR for entry in self_couplings(design.order)) > 2
-        sighting = Sighting(stop, np.array([m0, *twins]), covariance, hidden, murky)
-        return cls(sweep, found, sighting)
+        unreliable = sum(abs(found.deviation[entry]) > _FAR for entry in self_couplings(design.order)) > 2
+        observation = Observation(stop, np.array([m0, *equivalents]), covariance, hidden, unreliable)
+        return cls(sweep, found, observation)
 
     @property
-    def obscured(self) -> float:
+    def unobserved_share(self) -> float:
         """The share of the entries that the sweep does not show."""
-        return float(np.mean(np.diag(self.extraction.covariance) > _VAGUE**2))
+        return float(np.mean(np.diag(self.extraction.covariance) > _UNOBSERVED_SIGMA**2))
 
     @property
     def is_detuned(self) -> bool:
@@ -60,7 +62,7 @@ def with_m0(found: Extraction, design: Dcm, m0: Reals) -> Extraction:
     return replace(found, dcm=found.dcm.with_m0(dict(zip(design.m0, m0, strict=True))))
 
 
-def turned_round(found: Extraction, design: Dcm) -> Extraction:
+def with_ports_exchanged(found: Extraction, design: Dcm) -> Extraction:
     """A first guess for the same sweep, if the unit faces the other way."""
     resonators = self_couplings(design.order)
     mirrored = dict(zip(resonators, (found.dcm.m0[entry] for entry in reversed(resonators)), strict=True))
@@ -69,22 +71,22 @@ def turned_round(found: Extraction, design: Dcm) -> Extraction:
     return replace(found, dcm=dcm, strays={}, ports=ports, reversed=not found.reversed)
 
 
-def _twins(found: Extraction, design: Dcm) -> Iterator[Reals]:
+def _equivalents(found: Extraction, design: Dcm) -> Iterator[Reals]:
     """M0 for each way to share the zeros among the cross-coupled sections."""
     nodes = tuple(np.array([entry_nodes(entry, design.order) for entry in design.m0]).T)
-    for twin in equivalent_matrices(design, design.array(found.m0)):
-        yield twin[nodes]
+    for equivalent in equivalent_matrices(design, design.array(found.m0)):
+        yield equivalent[nodes]
 
 
 def _hidden(found: Extraction, design: Dcm) -> Flags:
-    """The entries buried behind a detuned resonator.
+    """The entries hidden behind a detuned resonator.
 
     Where a fit cannot find an inner resonator, it may cut that resonator off.
     """
     order, resonators = design.order, self_couplings(design.order)
     cut = [abs(found.dcm.m0[entry]) < _CUT * abs(design.m0[entry]) for entry in main_line(order)]
-    buried = {node for node in range(2, order) if cut[node - 1] or cut[node]}
-    hidden = {entry for entry in design.m0 if not buried.isdisjoint(entry_nodes(entry, order))}
-    hidden |= {entry for entry, sigma in found.uncertainty.items() if sigma > _VAGUE}
+    unobservable = {node for node in range(2, order) if cut[node - 1] or cut[node]}
+    hidden = {entry for entry in design.m0 if not unobservable.isdisjoint(entry_nodes(entry, order))}
+    hidden |= {entry for entry, sigma in found.uncertainty.items() if sigma > _UNOBSERVED_SIGMA}
     screened = any(abs(found.deviation[entry]) > _DETUNED for entry in resonators if entry not in hidden)
     return np.array([screened and entry in hidden for entry in design.m0])

@@ -1,4 +1,4 @@
-"""Screws that do not do as they are told, read from the ledger of the screw model."""
+"""Screws that do not do as they are told, read from the residuals of the screw model."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.tuning.estimation.hypotheses import implausibility
-from station.tuning.estimation.posterior import SURPRISE, Belief, Evidence
+from station.tuning.estimation.hypotheses import negative_log_posterior
+from station.tuning.estimation.posterior import OUTLIER_SIGMAS, History, ScrewPosterior
 from station.tuning.estimation.regression import fit_screws
 from station.tuning.layout import Flags
 
 _USELESS_GAIN = 0.03  # per turn, at most, in a screw that is given up
-_SUSPECT, _UNEASY = 1.0, 2.0  # standard deviations
+_SUSPECT, _DISCREPANT = 1.0, 2.0  # standard deviations
 _SKIPS_OF_A_JAM = 3  # in a row
 _MORE_BACKLASH = (0.0, 0.05, 0.12)  # turns
 
@@ -26,11 +26,13 @@ class Faults:
     jammed: Flags
 
     @classmethod
-    def of(cls, belief: Belief) -> Faults:
-        layout = belief.model.layout
-        tried = belief.explored >= np.minimum(0.7, 0.4 * (layout.highest - layout.lowest))
-        dead = tried & ~belief.known & (np.abs(belief.gain) + 2 * belief.gain_doubt < _USELESS_GAIN)
-        jammed = [_jammed(belief, screw) or _keeps_skipping(belief, screw) for screw in range(len(layout))]
+    def of(cls, posterior: ScrewPosterior) -> Faults:
+        layout = posterior.model.layout
+        tried = posterior.explored >= np.minimum(0.7, 0.4 * (layout.highest - layout.lowest))
+        dead = tried & ~posterior.known & (np.abs(posterior.gain) + 2 * posterior.gain_sigma < _USELESS_GAIN)
+        jammed = [
+            _jammed(posterior, screw) or _keeps_skipping(posterior, screw) for screw in range(len(layout))
+        ]
         return cls(dead, np.array(jammed) & ~dead)
 
     @property
@@ -38,38 +40,38 @@ class Faults:
         return self.dead | self.jammed
 
 
-def slipping_screws(belief: Belief, evidence: Evidence) -> Flags:
+def slipping_screws(posterior: ScrewPosterior, history: History) -> Flags:
     """The screws whose moves are far better explained by a loose coupler.
 
     It is asked only after a run: as a working assumption, it would also excuse a jam or a crossed cable.
     """
-    layout, held = belief.model.layout, belief.assumptions
+    layout, hypothesis = posterior.model.layout, posterior.hypothesis
     # A poor extraction makes many screws look a little wrong.
-    calm = belief.clear & ((belief.surprise > _UNEASY).sum(axis=1) <= 3)
-    suspects = set(np.flatnonzero((belief.surprise[calm] > _SUSPECT).any(axis=0)).tolist())
-    if evidence.precision.by_hand or not suspects:
+    consistent = posterior.clear & ((posterior.z_scores > _DISCREPANT).sum(axis=1) <= 3)
+    suspects = set(np.flatnonzero((posterior.z_scores[consistent] > _SUSPECT).any(axis=0)).tolist())
+    if history.precision.by_hand or not suspects:
         return np.zeros(len(layout), dtype=bool)
 
     # A slip may have been put down to a poor extraction, and a move cut short to unstated backlash.
-    confused = frozenset(np.flatnonzero(~calm).tolist())
-    lenient = replace(held, blurred=held.blurred | confused)
-    strict = replace(held, blurred=confused, discarded=frozenset())
+    inconsistent = frozenset(np.flatnonzero(~consistent).tolist())
+    lenient = replace(hypothesis, noisy_moves=hypothesis.noisy_moves | inconsistent)
+    strict = replace(hypothesis, noisy_moves=inconsistent, discarded=frozenset())
     slacker = [replace(layout, most_backlash=layout.most_backlash + more) for more in _MORE_BACKLASH]
-    best = min((fit_screws(it, evidence, lenient) for it in slacker), key=implausibility)
+    best = min((fit_screws(it, history, lenient) for it in slacker), key=negative_log_posterior)
     while True:
-        loose = best.assumptions.loose
-        rivals = [
-            fit_screws(layout, evidence, replace(it, loose=loose | {screw}))
+        loose = best.hypothesis.loose
+        alternatives = [
+            fit_screws(layout, history, replace(it, loose=loose | {screw}))
             for screw in suspects - loose
             for it in (lenient, strict)
         ]
-        best = min([best, *rivals], key=implausibility)
-        if best.assumptions.loose == loose:
+        best = min([best, *alternatives], key=negative_log_posterior)
+        if best.hypothesis.loose == loose:
             return np.isin(np.arange(len(layout)), list(loose))
 
 
-def describe_faults(faults: Faults, slipping: Flags, belief: Belief) -> Iterator[str]:
-    layout, motors = belief.model.layout, belief.assumptions.motors
+def describe_faults(faults: Faults, slipping: Flags, posterior: ScrewPosterior) -> Iterator[str]:
+    layout, motors = posterior.model.layout, posterior.hypothesis.motors
     if faults.dead.all() and len(layout) > 1:
         yield (
             "Every screw seems stuck: none changed the sweep. Check that the motors are powered and engaged, "
@@ -77,8 +79,8 @@ def describe_faults(faults: Faults, slipping: Flags, belief: Belief) -> Iterator
         )
         return
     # A swap is only a working guess until a move that was clearly seen has gone as it predicts.
-    as_predicted = (belief.surprise[:, belief.assumptions.miswired] < SURPRISE).all(axis=1)
-    borne_out = (as_predicted & belief.clear)[2:].any()
+    as_predicted = (posterior.z_scores[:, posterior.hypothesis.miswired] < OUTLIER_SIGMAS).all(axis=1)
+    borne_out = (as_predicted & posterior.clear)[2:].any()
     for screw, name in enumerate(layout.names):
         motor = motors[screw] if borne_out else screw
         if motors[motor] == screw < motor:
@@ -90,7 +92,7 @@ def describe_faults(faults: Faults, slipping: Flags, belief: Belief) -> Iterator
             yield f"{name} is swapped: it is turned by the motor of {layout.names[motor]}. Check the cables."
         if faults.dead[screw]:
             yield (
-                f"{name} is stuck: {belief.explored[screw]:.1f} turns did not change entry "
+                f"{name} is stuck: {posterior.explored[screw]:.1f} turns did not change entry "
                 f"{layout.entry_of(screw)}. Check its lock nut, coupler and cable."
             )
         elif faults.jammed[screw]:
@@ -105,18 +107,18 @@ def describe_faults(faults: Faults, slipping: Flags, belief: Belief) -> Iterator
             )
 
 
-def _jammed(belief: Belief, screw: int) -> bool:
-    expected, delivered, doubt = (
-        np.abs(ledger[:, screw]) for ledger in (belief.expected, belief.delivered, belief.doubt)
+def _jammed(posterior: ScrewPosterior, screw: int) -> bool:
+    expected, delivered, sigma = (
+        np.abs(column[:, screw]) for column in (posterior.expected, posterior.delivered, posterior.sigma)
     )
-    telling = np.flatnonzero(belief.clear & (expected > 2 * SURPRISE * doubt))[-2:]
-    idle = delivered[telling] < np.maximum(2 * doubt[telling], 0.05 * expected[telling])
+    telling = np.flatnonzero(posterior.clear & (expected > 2 * OUTLIER_SIGMAS * sigma))[-2:]
+    idle = delivered[telling] < np.maximum(2 * sigma[telling], 0.05 * expected[telling])
     return len(telling) == 2 and bool(idle.all())
 
 
-def _keeps_skipping(belief: Belief, screw: int) -> bool:
+def _keeps_skipping(posterior: ScrewPosterior, screw: int) -> bool:
     """By hand, a jam looks at first like a person who forgets."""
-    held, positions = belief.assumptions, belief.positions[:, screw]
+    hypothesis, positions = posterior.hypothesis, posterior.positions[:, screw]
     arrived = np.flatnonzero(positions != positions[-1]).max(initial=0)
-    since = [row for row, motor in held.skipped if motor == held.motors[screw] and row > arrived]
+    since = [row for row, motor in hypothesis.skipped if motor == hypothesis.motors[screw] and row > arrived]
     return len(since) >= _SKIPS_OF_A_JAM

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from station.model.arrays import Reals
-from station.tuning.estimation.saved_screws import ScrewCalibration
+from station.tuning.estimation.saved_screws import SavedScrew
 from station.tuning.estimation.screw_model import ScrewModel
 from station.tuning.layout import Flags, Indices
 
-SURPRISE = 3.0  # standard deviations; a larger residual loses weight
+OUTLIER_SIGMAS = 3.0  # standard deviations; a larger residual loses weight
 _LEAST_GAIN = 0.004  # per turn; less is taken for an artefact of extraction
 
 
@@ -31,70 +31,70 @@ LOOSE = Precision(0.35, 0.02)
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class Observation:
     """What was extracted when the motors were at row ``stop`` of their path.
 
     Each row of ``solutions`` is an M0 with the measured response; the first is extraction's own choice.
-    ``hidden`` marks the entries that detuned resonators kept from view; in a ``murky`` sighting, so
-    many are far off that extraction may be wrong about any of them.
+    ``hidden`` marks the entries that detuned resonators kept from view; an observation is ``unreliable``
+    if so many are far off that extraction may be wrong about any entry.
     """
 
     stop: int
     solutions: Reals
     covariance: Reals
     hidden: Flags
-    murky: bool
+    unreliable: bool
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class History:
     """``path`` holds every position that the motors were sent to, from the zeros of the start.
 
-    A move is all that happened from one sighting to the next.
+    A move is all that happened from one observation to the next.
     """
 
     path: Reals
-    sightings: tuple[Sighting, ...]
+    observations: tuple[Observation, ...]
     precision: Precision
 
     @property
     def stops(self) -> list[int]:
-        return [sighting.stop for sighting in self.sightings]
+        return [observation.stop for observation in self.observations]
 
-    def without(self, discarded: frozenset[int]) -> Evidence:
-        """As if nothing had been seen at these sightings."""
-        sightings = [
-            replace(seen, hidden=np.ones_like(seen.hidden), murky=True) if number in discarded else seen
-            for number, seen in enumerate(self.sightings)
+    def without(self, discarded: frozenset[int]) -> History:
+        """As if nothing had been seen at these observations."""
+        observations = [
+            replace(seen, hidden=np.ones_like(seen.hidden), unreliable=True) if number in discarded else seen
+            for number, seen in enumerate(self.observations)
         ]
-        return replace(self, sightings=tuple(sightings))
+        return replace(self, observations=tuple(observations))
 
     def last_in_view(self) -> Indices:
-        """For each sighting and entry, the latest sighting up to then that showed it; else that sighting."""
-        numbers = np.arange(len(self.sightings))[:, None]
-        hidden = np.array([sighting.hidden for sighting in self.sightings])
+        """For each observation and entry, the latest one up to then that showed the entry; else its own."""
+        numbers = np.arange(len(self.observations))[:, None]
+        hidden = np.array([observation.hidden for observation in self.observations])
         latest = np.maximum.accumulate(np.where(hidden, -1, numbers))
         return np.where(latest < 0, numbers, latest)
 
     def states(self, choices: Mapping[int, int]) -> Reals:
-        """M0 at each sighting."""
-        return np.array([seen.solutions[choices.get(n, 0)] for n, seen in enumerate(self.sightings)])
+        """M0 at each observation."""
+        return np.array([seen.solutions[choices.get(n, 0)] for n, seen in enumerate(self.observations)])
 
 
 @dataclass(frozen=True, eq=False)
-class Assumptions:
-    """The motor that turns each screw, the saved calibrations, and what is no longer trusted.
+class Hypothesis:
+    """The motor that turns each screw, the saved screws, and what is no longer trusted.
 
-    ``forgotten`` holds screws whose calibration proved wrong; ``blurred``, moves that were poorly seen;
-    ``discarded``, sightings that were simply wrong. ``choices`` gives the true solution of each sighting
+    ``outdated`` holds screws whose saved values proved wrong; ``noisy_moves``, moves that were poorly seen;
+    ``discarded``, observations that were wrong. ``choices`` gives the true solution of each observation
     where that is not the first. ``skipped`` holds the turns that were asked for and not made, each as a
     row of the path and a motor; ``loose``, the screws whose couplers slip.
     """
 
     motors: Indices
-    recalled: Mapping[int, ScrewCalibration]
-    forgotten: frozenset[int] = frozenset()
-    blurred: frozenset[int] = frozenset()
+    saved_screws: Mapping[int, SavedScrew]
+    outdated: frozenset[int] = frozenset()
+    noisy_moves: frozenset[int] = frozenset()
     discarded: frozenset[int] = frozenset()
     choices: Mapping[int, int] = field(default_factory=dict)
     skipped: frozenset[tuple[int, int]] = frozenset()
@@ -111,36 +111,36 @@ class Assumptions:
             shafts[row:, motor] -= path[row, motor] - path[row - 1, motor]
         return shafts[:, self.motors]
 
-    def swapping(self, first: int, second: int) -> Assumptions:
+    def swapping(self, first: int, second: int) -> Hypothesis:
         motors = self.motors.copy()
         motors[[first, second]] = motors[[second, first]]
         return replace(self, motors=motors)
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
-    """The fitted model, and its ledger: for each move and screw, the effect expected and delivered.
+class ScrewPosterior:
+    """The fitted model, and for each move and screw, the effect expected and delivered.
 
     ``cost`` is minus twice the log of the evidence. ``positions`` has a row for each stop of the path.
-    ``lag`` is how far each shaft stands behind its last command. ``haze`` is the fitted factor on the
+    ``lag`` is how far each shaft stands behind its last command. ``variance_scale`` multiplies the
     variance of extraction, and ``clear`` marks the moves that were seen well enough to blame a screw by.
     """
 
-    assumptions: Assumptions
+    hypothesis: Hypothesis
     model: ScrewModel
     covariance: Reals
     cost: float
-    haze: float
+    variance_scale: float
     positions: Reals
     lag: Reals
     expected: Reals
     delivered: Reals
-    doubt: Reals
+    sigma: Reals
     clear: Flags
 
     @property
-    def surprise(self) -> Reals:
-        return np.abs(self.delivered - self.expected) / self.doubt
+    def z_scores(self) -> Reals:
+        return np.abs(self.delivered - self.expected) / self.sigma
 
     @property
     def gain(self) -> Reals:
@@ -148,14 +148,14 @@ class Belief:
         return self.model.gain(self.positions[-1])
 
     @property
-    def gain_doubt(self) -> Reals:
+    def gain_sigma(self) -> Reals:
         jacobian = self.model.gain_jacobian(self.positions[-1])
         return np.sqrt(((jacobian @ self.covariance) * jacobian).sum(axis=1))
 
     @property
     def known(self) -> Flags:
         """The screws whose direction is sure, and whose strength is near enough to correct with."""
-        return np.abs(self.gain) > np.maximum(2.5 * self.gain_doubt, _LEAST_GAIN)
+        return np.abs(self.gain) > np.maximum(2.5 * self.gain_sigma, _LEAST_GAIN)
 
     @property
     def explored(self) -> Reals:
@@ -164,6 +164,6 @@ class Belief:
 
     def change(self, path: Reals, since: int) -> Reals:
         """The change of M0 expected from a stop of the motors' path to its end."""
-        ends = self.model.follow(self.assumptions.shafts(path))[0][[since, -1]]
+        ends = self.model.follow(self.hypothesis.shafts(path))[0][[since, -1]]
         before, after = self.model.effect(ends)
         return self.model.directions @ ((after - before) * self.known)

@@ -13,70 +13,82 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from station.model.arrays import Reals
-from station.tuning.estimation.posterior import LOOSE, SURPRISE, Assumptions, Belief, Evidence
+from station.tuning.estimation.posterior import LOOSE, OUTLIER_SIGMAS, History, Hypothesis, ScrewPosterior
 from station.tuning.estimation.screw_model import ScrewModel, prior
-from station.tuning.layout import Flags, Layout
+from station.tuning.layout import Flags, ScrewLayout
 
 _CROSSTALK = 0.008  # of the largest effect in a move, on every entry: what the layout leaves out
 _DRIFT = 4e-4  # in M0, from one sweep to the next
-_BLUR = 0.05  # in M0: the error of a move that ends or begins with a poor extraction
-_GUESS = 3.0  # the error of a hidden entry
-_HAZE_RANGE = (0.1, 100.0)
-_HAZE_INERTIA = 6.0  # residuals' worth of belief that extraction's stated covariance is right
+_NOISY_MOVE_SIGMA = 0.05  # in M0: the error of a move that ends or begins with a poor extraction
+_HIDDEN_SIGMA = 3.0  # the error of a hidden entry
+_VARIANCE_SCALE_RANGE = (0.1, 100.0)
+_VARIANCE_SCALE_WEIGHT = 6.0  # residuals' worth of belief that extraction's stated covariance is right
 _ITERATIONS = 14
 
 
-def fit_screws(layout: Layout, evidence: Evidence, assumptions: Assumptions) -> Belief:
-    """Besides the screws it fits the haze: a factor on the variance of what extraction sees.
+def fit_screws(layout: ScrewLayout, history: History, hypothesis: Hypothesis) -> ScrewPosterior:
+    """Besides the screws it fits a scale factor on the variance of what extraction sees.
 
     Extraction's errors partly cancel from sweep to sweep, and on a strange filter may exceed what it states.
     """
-    trusted = {screw: it for screw, it in assumptions.recalled.items() if screw not in assumptions.forgotten}
+    trusted = {screw: it for screw, it in hypothesis.saved_screws.items() if screw not in hypothesis.outdated}
     start, prior_covariance = prior(layout, trusted)
-    evidence, shafts = evidence.without(assumptions.discarded), assumptions.shafts(evidence.path)
-    lag = evidence.path[-1, assumptions.motors] - shafts[-1]
-    if len(evidence.sightings) < 2:
+    history, shafts = history.without(hypothesis.discarded), hypothesis.shafts(history.path)
+    lag = history.path[-1, hypothesis.motors] - shafts[-1]
+    if len(history.observations) < 2:
         positions, empty, clear = start.follow(shafts)[0], np.empty((0, len(layout))), np.empty(0, bool)
-        return Belief(
-            assumptions, start, prior_covariance, 0.0, 1.0, positions, lag, empty, empty, empty, clear
+        return ScrewPosterior(
+            hypothesis, start, prior_covariance, 0.0, 1.0, positions, lag, empty, empty, empty, clear
         )
 
-    spans, unknown = _spans(evidence)
-    changes = np.einsum("kme,me->ke", spans, np.diff(evidence.states(assumptions.choices), axis=0))
-    seeing, blur = _seeing_noise(evidence, changes * ~unknown), np.where(unknown, _GUESS**2, 0.0)
-    blur[list(assumptions.blurred)] += _BLUR**2
+    spans, unknown = _spans(history)
+    changes = np.einsum("kme,me->ke", spans, np.diff(history.states(hypothesis.choices), axis=0))
+    extraction_noise, extra_variance = (
+        _extraction_noise(history, changes * ~unknown),
+        np.where(unknown, _HIDDEN_SIGMA**2, 0.0),
+    )
+    extra_variance[list(hypothesis.noisy_moves)] += _NOISY_MOVE_SIGMA**2
     prior_precision = np.linalg.inv(prior_covariance).astype(float)
-    model, haze = start, 1.0
+    model, variance_scale = start, 1.0
     for iteration in range(_ITERATIONS):
-        effects, predicted, jacobian = model.predict(shafts, evidence.stops)
+        effects, predicted, jacobian = model.predict(shafts, history.stops)
         residuals = changes - np.einsum("kme,me->ke", spans, predicted)
         jacobian = np.einsum("kme,mep->kep", spans, jacobian) if unknown.any() else jacobian
         # Until there is a model, the changes themselves are the only measure of the moves.
         sizes, warmed_up = effects if iteration else changes[:, layout.own], iteration > 1
-        usual = _widened(haze * seeing + _mechanical_noise(model, evidence, assumptions, sizes), blur)
+        usual = _widened(
+            variance_scale * extraction_noise + _mechanical_noise(model, history, hypothesis, sizes),
+            extra_variance,
+        )
         shift = model.parameters - start.parameters
         linear = _Linearised.of(residuals, jacobian, usual, shift, prior_precision, robust=warmed_up)
 
-        wanted = (haze * linear.scatter + _HAZE_INERTIA) / (linear.freedom + _HAZE_INERTIA)
-        next_haze = float(np.clip(wanted, *_HAZE_RANGE)) if warmed_up else haze
-        settled = warmed_up and linear.gain < 0.1 and abs(next_haze / haze - 1) < 0.1
+        wanted = (variance_scale * linear.scatter + _VARIANCE_SCALE_WEIGHT) / (
+            linear.freedom + _VARIANCE_SCALE_WEIGHT
+        )
+        next_scale = float(np.clip(wanted, *_VARIANCE_SCALE_RANGE)) if warmed_up else variance_scale
+        settled = warmed_up and linear.gain < 0.1 and abs(next_scale / variance_scale - 1) < 0.1
         if settled or iteration == _ITERATIONS - 1:
             break
-        model, haze = ScrewModel(layout, model.parameters + linear.step).clipped(), next_haze
+        model, variance_scale = ScrewModel(layout, model.parameters + linear.step).clipped(), next_scale
 
     blame = np.linalg.pinv(model.directions)
-    return Belief(
-        assumptions,
+    return ScrewPosterior(
+        hypothesis,
         model,
         linear.covariance,
-        cost=linear.cost + np.linalg.slogdet(prior_covariance)[1] + _HAZE_INERTIA * (np.log(haze) + 1 / haze),
-        haze=haze,
+        cost=linear.cost
+        + np.linalg.slogdet(prior_covariance)[1]
+        + _VARIANCE_SCALE_WEIGHT * (np.log(variance_scale) + 1 / variance_scale),
+        variance_scale=variance_scale,
         positions=model.follow(shafts)[0],
         lag=lag,
         expected=effects,
         delivered=effects + residuals @ blame.T,
-        doubt=np.sqrt(((blame @ usual) * blame).sum(axis=2)),
-        clear=np.array([not (before.murky or after.murky) for before, after in pairwise(evidence.sightings)]),
+        sigma=np.sqrt(((blame @ usual) * blame).sum(axis=2)),
+        clear=np.array(
+            [not (before.unreliable or after.unreliable) for before, after in pairwise(history.observations)]
+        ),
     )
 
 
@@ -99,7 +111,7 @@ class _Linearised:
         cls, residuals: Reals, jacobian: Reals, usual: Reals, shift: Reals, precision: Reals, *, robust: bool
     ) -> _Linearised:
         """``shift`` and ``precision`` are the parameters' distance from the prior, and the prior's weight."""
-        excess = (residuals / SURPRISE) ** 2 - np.diagonal(usual, axis1=1, axis2=2)
+        excess = (residuals / OUTLIER_SIGMAS) ** 2 - np.diagonal(usual, axis1=1, axis2=2)
         noise = _widened(usual, robust * excess.clip(0))
         whiten = np.linalg.inv(np.linalg.cholesky(noise))
         design, misfit = (whiten @ jacobian).reshape(-1, len(shift)), (whiten @ residuals[..., None]).ravel()
@@ -110,26 +122,26 @@ class _Linearised:
 
         # An outlier pays for its lost weight as it would under Student's t.
         usual_volume, volume = (np.linalg.slogdet(matrices)[1].sum() for matrices in (usual, noise))
-        cost = misfit @ misfit + usual_volume + SURPRISE**2 * (volume - usual_volume)
+        cost = misfit @ misfit + usual_volume + OUTLIER_SIGMAS**2 * (volume - usual_volume)
         cost += shift @ precision @ shift + 2 * np.log(np.diag(factor[0])).sum()
         freedom = len(misfit) - len(shift) + np.sum(covariance * precision)
         return cls(step, covariance, step @ descent, np.sum((misfit - design @ step) ** 2), freedom, cost)
 
 
-def _spans(evidence: Evidence) -> tuple[Reals, Flags]:
+def _spans(history: History) -> tuple[Reals, Flags]:
     """For each change and entry, the moves that it covers, and whether either of its ends is hidden.
 
-    An entry that was hidden for a while is compared with the last sighting that showed it.
+    An entry that was hidden for a while is compared with the last observation that showed it.
     """
-    hidden = np.array([sighting.hidden for sighting in evidence.sightings])
-    since, moves = evidence.last_in_view()[:-1], np.arange(len(hidden) - 1)
+    hidden = np.array([observation.hidden for observation in history.observations])
+    since, moves = history.last_in_view()[:-1], np.arange(len(hidden) - 1)
     spans = (since[:, None, :] <= moves[:, None]) & (moves <= moves[:, None])[:, :, None]
     return spans.astype(float), hidden[1:] | np.take_along_axis(hidden, since, axis=0)
 
 
-def _seeing_noise(evidence: Evidence, changes: Reals) -> Reals:
+def _extraction_noise(history: History, changes: Reals) -> Reals:
     """The covariance of each change of M0 as extracted, about the change that the screws made."""
-    extraction = np.array([sighting.covariance for sighting in evidence.sightings])
+    extraction = np.array([observation.covariance for observation in history.observations])
     size = np.abs(changes).max(axis=1, keepdims=True)
     # Much of extraction's error is a bias, which a small move leaves as it was.
     fresh = np.interp(size, [0, 1], [0.1, 1])[:, :, None]
@@ -137,10 +149,12 @@ def _seeing_noise(evidence: Evidence, changes: Reals) -> Reals:
     return _widened(fresh * (extraction[1:] + extraction[:-1]), variances)
 
 
-def _mechanical_noise(model: ScrewModel, evidence: Evidence, held: Assumptions, effects: Reals) -> Reals:
+def _mechanical_noise(model: ScrewModel, history: History, hypothesis: Hypothesis, effects: Reals) -> Reals:
     """The covariance of each change of M0 that comes of inexact moves."""
-    ends, directions = held.shafts(evidence.path)[evidence.stops], model.directions
-    precisions = [LOOSE if screw in held.loose else evidence.precision for screw in range(len(model.layout))]
+    ends, directions = hypothesis.shafts(history.path)[history.stops], model.directions
+    precisions = [
+        LOOSE if screw in hypothesis.loose else history.precision for screw in range(len(model.layout))
+    ]
     share, turns = np.transpose([(precision.share, precision.turns) for precision in precisions])
     fixed = turns * (np.abs(np.diff(ends, axis=0)) > 1e-9) * model.gain(ends[1:])
     return (directions * np.hypot(share * effects, fixed)[:, None, :] ** 2) @ directions.T

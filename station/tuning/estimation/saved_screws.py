@@ -10,7 +10,7 @@ _MEMORY = 8  # units; older ones fade, so that the figures follow a worn tool or
 
 
 @dataclass(frozen=True)
-class ScrewCalibration:
+class SavedScrew:
     """One screw at its starting position, averaged over ``units`` units.
 
     ``per_turn`` is the change of its own entry of M0, and grows by the factor exp(``curvature``) with each
@@ -23,7 +23,7 @@ class ScrewCalibration:
     pulls: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     units: int = 1
 
-    def blended(self, latest: ScrewCalibration) -> ScrewCalibration:
+    def blended(self, latest: SavedScrew) -> SavedScrew:
         """The running mean with one more unit, unless that shows a different screw altogether."""
         if latest.entry != self.entry or not 0.5 < latest.per_turn / self.per_turn < 2:
             return latest
@@ -34,22 +34,22 @@ class ScrewCalibration:
 
         pulls = dict(latest.pulls)
         for entry in pulls.keys() & self.pulls.keys():
-            (old, old_doubt), (new, new_doubt) = self.pulls[entry], pulls[entry]
-            if old_doubt < 2 * new_doubt:  # else the old ratio was hardly more than a guess
-                pulls[entry] = mean(old, new), math.sqrt(mean(old_doubt**2, new_doubt**2))
+            (old, old_sigma), (new, new_sigma) = self.pulls[entry], pulls[entry]
+            if old_sigma < 2 * new_sigma:  # else the old ratio was hardly more than a guess
+                pulls[entry] = mean(old, new), math.sqrt(mean(old_sigma**2, new_sigma**2))
         per_turn, curvature = mean(self.per_turn, latest.per_turn), mean(self.curvature, latest.curvature)
-        return ScrewCalibration(self.entry, per_turn, curvature, pulls, self.units + 1)
+        return SavedScrew(self.entry, per_turn, curvature, pulls, self.units + 1)
 
 
 @dataclass(frozen=True)
-class Calibration:
+class SavedScrews:
     """The screws of one product, by name."""
 
-    screws: Mapping[str, ScrewCalibration]
+    screws: Mapping[str, SavedScrew]
 
-    def updated(self, learnt: Mapping[str, ScrewCalibration]) -> Calibration:
+    def updated(self, learnt: Mapping[str, SavedScrew]) -> SavedScrews:
         blended = {
             name: self.screws[name].blended(latest) if name in self.screws else latest
             for name, latest in learnt.items()
         }
-        return Calibration({**self.screws, **blended})
+        return SavedScrews({**self.screws, **blended})

@@ -14,16 +14,16 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from station.model.arrays import Reals
-from station.tuning.estimation.saved_screws import ScrewCalibration
-from station.tuning.layout import STRONG_PULL, Layout
+from station.tuning.estimation.saved_screws import SavedScrew
+from station.tuning.layout import STRONG_PULL, ScrewLayout
 
 GAIN, CURVATURE, BEND, BACKLASH, SLACK = range(5)  # the first rows of a parameter vector; pulls follow
 _ROWS = 5
 
-_GAIN_SPREAD = 3.0  # per turn, in a screw never seen before
+_GAIN_SIGMA = 3.0  # per turn, in a screw never seen before
 _UNIT_SCATTER = 0.12  # of a gain or a pull, between units of one product
 _UNSTATED_BACKLASH = 0.1  # turns: a screw may have more than it is said to
-_LEAST_BACKLASH_SPREAD = 0.015
+_LEAST_BACKLASH_SIGMA = 0.015
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
@@ -34,7 +34,7 @@ class ScrewModel:
     SLACK is the share of the backlash that the first move upwards has to take up.
     """
 
-    layout: Layout
+    layout: ScrewLayout
     parameters: Reals
 
     @property
@@ -44,8 +44,8 @@ class ScrewModel:
     @property
     def directions(self) -> Reals:
         """The change of M0 for a unit change of each screw's own entry, with shape (entries, screws)."""
-        matrix = np.zeros_like(self.layout.pull_spread)
-        matrix[self.layout.pull_spread > 0] = self.parameters[_ROWS * len(self.layout) :]
+        matrix = np.zeros_like(self.layout.pull_sigma)
+        matrix[self.layout.pull_sigma > 0] = self.parameters[_ROWS * len(self.layout) :]
         matrix[self.layout.own, np.arange(len(self.layout))] = 1
         return matrix
 
@@ -58,11 +58,11 @@ class ScrewModel:
         """How far ahead of its screw a shaft is while it turns upwards."""
         return self.rows[BACKLASH] * self.rows[SLACK]
 
-    def pull_doubts(self, covariance: Reals) -> Reals:
+    def pull_sigmas(self, covariance: Reals) -> Reals:
         """The standard deviation of each ratio in ``directions``."""
-        doubts = np.zeros_like(self.layout.pull_spread)
-        doubts[self.layout.pull_spread > 0] = np.sqrt(np.diag(covariance)[_ROWS * len(self.layout) :])
-        return doubts
+        sigmas = np.zeros_like(self.layout.pull_sigma)
+        sigmas[self.layout.pull_sigma > 0] = np.sqrt(np.diag(covariance)[_ROWS * len(self.layout) :])
+        return sigmas
 
     def clipped(self) -> ScrewModel:
         """With each parameter inside its physical range."""
@@ -115,7 +115,7 @@ class ScrewModel:
         effects = np.diff(self.rows[GAIN] * moments[0], axis=0)
         by_row = [moments[0], *(self.rows[GAIN] * moments[1:]), gain * by_backlash, gain * by_slack]
         blocks = [directions * np.diff(row, axis=0)[:, None, :] for row in by_row]
-        pulled, pulling = np.nonzero(self.layout.pull_spread)
+        pulled, pulling = np.nonzero(self.layout.pull_sigma)
         by_pull = np.zeros((len(effects), len(directions), len(pulled)))
         by_pull[:, pulled, np.arange(len(pulled))] = effects[:, pulling]
         return effects, effects @ directions.T, np.concatenate([*blocks, by_pull], axis=2)
@@ -130,31 +130,35 @@ class ScrewModel:
         return np.array([(weighted * points**power).sum(axis=0) for power in range(3)])
 
 
-def prior(layout: Layout, recalled: Mapping[int, ScrewCalibration]) -> tuple[ScrewModel, Reals]:
+def prior(layout: ScrewLayout, saved_screws: Mapping[int, SavedScrew]) -> tuple[ScrewModel, Reals]:
     """The model expected of these screws, some of them met on earlier units, and its covariance."""
     count, stated = len(layout), layout.most_backlash
     travel_scale = np.minimum(1, 8 / (layout.highest - layout.lowest))  # a long screw bends gently
-    mean, spread = np.zeros((_ROWS, count)), np.zeros((_ROWS, count))
-    spread[GAIN], spread[CURVATURE], spread[BEND] = _GAIN_SPREAD, 0.2 * travel_scale, 0.06 * travel_scale**2
-    mean[BACKLASH], spread[BACKLASH] = 0.7 * stated, np.maximum(0.3 * stated, _LEAST_BACKLASH_SPREAD)
-    mean[SLACK], spread[SLACK] = 0.5, 0.4
-    pulls, pull_spread = np.zeros_like(layout.pull_spread), layout.pull_spread.copy()
-    for screw, known in recalled.items():
-        mean[GAIN, screw], spread[GAIN, screw] = known.per_turn, _UNIT_SCATTER * abs(known.per_turn)
+    mean, prior_sigma = np.zeros((_ROWS, count)), np.zeros((_ROWS, count))
+    prior_sigma[GAIN], prior_sigma[CURVATURE], prior_sigma[BEND] = (
+        _GAIN_SIGMA,
+        0.2 * travel_scale,
+        0.06 * travel_scale**2,
+    )
+    mean[BACKLASH], prior_sigma[BACKLASH] = 0.7 * stated, np.maximum(0.3 * stated, _LEAST_BACKLASH_SIGMA)
+    mean[SLACK], prior_sigma[SLACK] = 0.5, 0.4
+    pulls, pull_sigma = np.zeros_like(layout.pull_sigma), layout.pull_sigma.copy()
+    for screw, known in saved_screws.items():
+        mean[GAIN, screw], prior_sigma[GAIN, screw] = known.per_turn, _UNIT_SCATTER * abs(known.per_turn)
         mean[CURVATURE, screw] = known.curvature
-        spread[CURVATURE, screw] *= 0.6
+        prior_sigma[CURVATURE, screw] *= 0.6
         for index, entry in enumerate(layout.entries):
             if entry in known.pulls:
-                ratio, doubt = known.pulls[entry]
+                ratio, sigma = known.pulls[entry]
                 pulls[index, screw] = ratio
-                pull_spread[index, screw] = np.hypot(doubt, _UNIT_SCATTER * layout.pull_spread[index, screw])
+                pull_sigma[index, screw] = np.hypot(sigma, _UNIT_SCATTER * layout.pull_sigma[index, screw])
 
-    allowed = layout.pull_spread > 0
-    pulling, strong = np.nonzero(allowed)[1], layout.pull_spread[allowed] == STRONG_PULL
+    allowed = layout.pull_sigma > 0
+    pulling, strong = np.nonzero(allowed)[1], layout.pull_sigma[allowed] == STRONG_PULL
     # Screws of one unit are built alike, and a coupling screw pulls its two sides alike.
     likeness = [_alike(np.full((count, count), share)) for share in (0, 0.3, 0.3, 0.5, 0.5)]
     likeness.append(_alike(np.outer(strong, strong) * np.where(pulling[:, None] == pulling, 0.7, 0.2)))
-    deviations = np.concatenate([spread.ravel(), pull_spread[allowed]])
+    deviations = np.concatenate([prior_sigma.ravel(), pull_sigma[allowed]])
     model = ScrewModel(layout, np.concatenate([mean.ravel(), pulls[allowed]]))
     return model, block_diag(*likeness) * np.outer(deviations, deviations)
 

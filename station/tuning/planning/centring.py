@@ -18,17 +18,19 @@ from station.tuning.planning.margins import AMPLE_CLEARANCE, Margins
 
 UNLIMITED = 10.0  # an effect, in M0
 NOTICEABLE = 0.003  # an error, in M0
-_LOYALTY = 0.005  # the cost of a squared distance from the ideal M0, against a squared lack of clearance
+_REGULARISATION = (
+    0.005  # the cost of a squared distance from the ideal M0, against a squared lack of clearance
+)
 _RESONATOR_RADIUS = 0.3  # of the search, in M0; farther away it would be another filter
 _COUPLING_RADIUS = 0.2
 _TRIM_RADIUS = 0.02
-_LOST_CAUSE = -0.003  # a clearance
+_INFEASIBLE = -0.003  # a clearance
 _SCANT_CLEARANCE = 5e-4
 _LEAST_RANGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class ReachableSet:
     """M0 can become ``m0 + directions @ effects``, with each screw's effect from ``low`` to ``high``.
 
     ``own`` and ``on_resonator`` are as in the layout.
@@ -48,15 +50,15 @@ class Reach:
     def after(self, effects: Reals) -> Reals:
         return self.m0 + self.directions @ effects
 
-    def freeing(self, entries: list[int]) -> Reach:
+    def freeing(self, entries: list[int]) -> ReachableSet:
         """As if each of these entries had a perfect screw as well."""
         directions = np.hstack([self.directions, np.eye(len(self.m0))[:, entries]])
         ample = np.full(len(entries), UNLIMITED)
         low, high = np.append(self.low, -ample), np.append(self.high, ample)
         own, on_resonator = np.append(self.own, entries), np.append(self.on_resonator, ample < 0)
-        return Reach(self.m0, directions, low, high, own, on_resonator)
+        return ReachableSet(self.m0, directions, low, high, own, on_resonator)
 
-    def around(self, effects: Reals, coupling_radius: float) -> Reach:
+    def around(self, effects: Reals, coupling_radius: float) -> ReachableSet:
         radius = np.where(self.on_resonator, _RESONATOR_RADIUS, coupling_radius)
         low, high = np.maximum(self.low, effects - radius), np.minimum(self.high, effects + radius)
         return replace(self, low=low, high=high)
@@ -94,31 +96,33 @@ def ideal_m0(template: Template, measured: Dcm) -> dict[str, float]:
     return {entry: value + shifts[entry] for entry, value in template.m0.items()}
 
 
-def best_effects(reach: Reach, ideal: Reals, margins: Margins) -> tuple[Reals, float]:
+def best_effects(reach: ReachableSet, ideal: Reals, margins: Margins) -> tuple[Reals, float]:
     """The effects that clear every limit amply with little departure from the ideal, and that clearance."""
     nearest = reach.nearest(ideal)
     around = reach.around(nearest, _COUPLING_RADIUS)
-    effects, clearance = _centre(around, ideal, margins, nearest, _LOYALTY)
+    effects, clearance = _centre(around, ideal, margins, nearest, _REGULARISATION)
     if clearance < _SCANT_CLEARANCE:  # passing matters more than likeness to the template
-        effects, clearance = _centre(around, ideal, margins, effects, _LOYALTY / 10)
-    if clearance < _LOST_CAUSE and np.abs(reach.after(nearest) - ideal).max() < NOTICEABLE:
+        effects, clearance = _centre(around, ideal, margins, effects, _REGULARISATION / 10)
+    if clearance < _INFEASIBLE and np.abs(reach.after(nearest) - ideal).max() < NOTICEABLE:
         # No entry is at fault, so spoiling the match would gain nothing: show the filter as designed.
         return nearest, float(margins(reach.after(nearest))[0].min())
-    if clearance < _LOST_CAUSE and (reach.movable & ~reach.on_resonator).any():
+    if clearance < _INFEASIBLE and (reach.movable & ~reach.on_resonator).any():
         # The couplings are of more use left right, for when the fault has been mended.
-        effects, clearance = _centre(reach.around(nearest, _TRIM_RADIUS), ideal, margins, nearest, _LOYALTY)
+        effects, clearance = _centre(
+            reach.around(nearest, _TRIM_RADIUS), ideal, margins, nearest, _REGULARISATION
+        )
     return effects, clearance
 
 
 def _centre(
-    reach: Reach, ideal: Reals, margins: Margins, start: Reals, loyalty: float
+    reach: ReachableSet, ideal: Reals, margins: Margins, start: Reals, regularisation: float
 ) -> tuple[Reals, float]:
-    """Design centring: minimise (ample - least clearance)^2 / loyalty + |M0 - ideal|^2.
+    """Design centring: minimise (ample - least clearance)^2 / regularisation + |M0 - ideal|^2.
 
     The last variable is the lack of clearance, scaled so that the Hessian is near the identity that
     SLSQP starts from.
     """
-    scale = np.sqrt(loyalty)
+    scale = np.sqrt(regularisation)
 
     @lru_cache(maxsize=4)
     def clearances(effects: tuple[float, ...]) -> tuple[Reals, Reals]:

@@ -11,13 +11,18 @@ from station.model.arrays import Reals
 from station.model.entries import entry_nodes
 from station.model.geometry import machining_error
 from station.model.template import Template
-from station.tuning.layout import Layout
-from station.tuning.planning.centring import NOTICEABLE, Reach, best_effects
+from station.tuning.layout import ScrewLayout
+from station.tuning.planning.centring import NOTICEABLE, ReachableSet, best_effects
 from station.tuning.planning.margins import Margins
 
 
 def describe_shortfall(
-    template: Template, layout: Layout, extraction: Extraction, reach: Reach, ideal: Reals, margins: Margins
+    template: Template,
+    layout: ScrewLayout,
+    extraction: Extraction,
+    reach: ReachableSet,
+    ideal: Reals,
+    margins: Margins,
 ) -> Iterator[str]:
     """Name the fewest entries, the worst first, whose repair would let the unit pass."""
     errors = reach.after(reach.nearest(ideal)) - ideal
@@ -32,7 +37,7 @@ def describe_shortfall(
 
 
 def _describe_entry(
-    template: Template, layout: Layout, reach: Reach, index: int, ideal: float, error: float
+    template: Template, layout: ScrewLayout, reach: ReachableSet, index: int, ideal: float, error: float
 ) -> str:
     entry = layout.entries[index]
     first, second = entry_nodes(entry, template.order)

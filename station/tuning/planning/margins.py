@@ -17,8 +17,8 @@ from station.model.arrays import Complexes, Reals
 from station.model.response import passband_grid, response, response_and_jacobian
 from station.model.template import Template
 from station.model.zeros import zeros_hz
-from station.tuning.estimation.extracted_sweep import Reading
-from station.tuning.planning.prediction import Forecast
+from station.tuning.estimation.extracted_sweep import ExtractedSweep
+from station.tuning.planning.prediction import Prediction
 
 AMPLE_CLEARANCE = 0.01  # in M0; more would not save a sweep
 _NOISE_CLEARANCE = 5.0  # an ample clearance is also this many times the noise
@@ -38,12 +38,12 @@ class _Rows(NamedTuple):
 class Margins:
     """The clearances of one unit, as a function of M0. Sensitivities are taken at ``near``."""
 
-    def __init__(self, template: Template, reading: Reading, verdict: Verdict, near: Reals) -> None:
+    def __init__(self, template: Template, extracted: ExtractedSweep, verdict: Verdict, near: Reals) -> None:
         self._template, self._limits, self._near = template, effective_limits(template), near
         self._verdict = verdict
-        self._now = np.array([reading.extraction.dcm.m0[entry] for entry in template.dcm.m0])
+        self._now = np.array([extracted.extraction.dcm.m0[entry] for entry in template.dcm.m0])
         passband = template.band.frequency(passband_grid(_POINTS_PER_RIPPLE * (template.order + 1) + 1))
-        swept = reading.sweep.frequency_hz[[0, -1]]
+        swept = extracted.sweep.frequency_hz[[0, -1]]
         self._masks = [
             mask
             for mask in self._limits.rejection or skirts(template)
@@ -54,9 +54,9 @@ class Margins:
             for mask in self._masks
         ]
         self._passband = slice(len(passband))
-        self._forecast = Forecast.of(reading, list(template.dcm.m0), [passband, *masks])
+        self._prediction = Prediction.of(extracted, list(template.dcm.m0), [passband, *masks])
         self._radians_per_ns = 2e-9 * np.pi * passband
-        delay = self._delay_ns(self._forecast.at(self._now)[0][self._passband, 1, 0])
+        delay = self._delay_ns(self._prediction.at(self._now)[0][self._passband, 1, 0])
         self._delay_bias = float(self._bias("group_delay_variation", np.ptp(delay, keepdims=True))[0])
         self._linear = [*self._zero_rows(), *self._entry_rows()]
         self._scale = np.concatenate([rows.sensitivity for rows in self._rows(near)])
@@ -67,7 +67,7 @@ class Margins:
         return np.concatenate(margins) / self._scale, np.concatenate(gradients) / self._scale[:, None]
 
     def _rows(self, m0: Reals) -> Iterator[_Rows]:
-        s, by_entry = self._forecast.at(m0)
+        s, by_entry = self._prediction.at(m0)
         limits, inside = self._limits, self._passband
         if limits.return_loss_db is not None:
             for port in (0, 1):
@@ -90,7 +90,7 @@ class Margins:
 
     @property
     def _noise_floor(self) -> float:
-        return _NOISE_CLEARANCE * self._forecast.noise / AMPLE_CLEARANCE + 1e-9
+        return _NOISE_CLEARANCE * self._prediction.noise / AMPLE_CLEARANCE + 1e-9
 
     def _transmission_rows(self, s21: Complexes, by_entry: Complexes) -> Iterator[_Rows]:
         limits, relative = self._limits, by_entry / s21[:, None]
@@ -118,8 +118,8 @@ class Margins:
     def _zero_rows(self) -> Iterator[_Rows]:
         if self._limits.zero_tolerance_hz is None:
             return
-        band, entries = self._template.band, self._forecast.entries
-        now = self._forecast.dcm.lossless()
+        band, entries = self._template.band, self._prediction.entries
+        now = self._prediction.dcm.lossless()
         near = now.with_m0(dict(zip(entries, self._near, strict=True)))
         wanted, *found = (np.array(zeros_hz(dcm, band)) for dcm in (self._template.dcm, now, near))
         if all(zeros.size for zeros in (wanted, *found)):
@@ -134,7 +134,7 @@ class Margins:
                 yield _at_most(sign * errors, sign * gradient, allowed, step_hz)
 
     def _entry_rows(self) -> Iterator[_Rows]:
-        entries = self._forecast.entries
+        entries = self._prediction.entries
         for entry, tolerance in self._limits.entry_tolerances.items():
             if entry in entries:
                 signs, index = np.array([1.0, -1.0]), entries.index(entry)

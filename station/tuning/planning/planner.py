@@ -11,10 +11,10 @@ from station.model.arrays import Reals
 from station.model.response import passband_grid, response_and_jacobian
 from station.model.template import Template
 from station.tuning.drive import position_limits
-from station.tuning.estimation.extracted_sweep import Reading
-from station.tuning.estimation.posterior import Belief, Sighting
-from station.tuning.layout import STRONG_PULL, Flags, Layout
-from station.tuning.planning.centring import UNLIMITED, Reach, best_effects, ideal_m0
+from station.tuning.estimation.extracted_sweep import ExtractedSweep
+from station.tuning.estimation.posterior import Observation, ScrewPosterior
+from station.tuning.layout import STRONG_PULL, Flags, ScrewLayout
+from station.tuning.planning.centring import UNLIMITED, ReachableSet, best_effects, ideal_m0
 from station.tuning.planning.margins import Margins
 
 _NEAR = 0.4  # in M0; from farther away a move misses by more than the target could be refined
@@ -36,7 +36,7 @@ _LONGEST_PROBE_TURNS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Clearances:
     """The least clearance of the limits, now and at the target. Below zero, a limit is missed."""
 
     now: float
@@ -45,78 +45,82 @@ class Outlook:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """``moving`` lists screws, the most important first. ``outlook`` is None while the target is far."""
+    """``moving`` lists screws, the most important first. ``clearances`` is None while the target is far."""
 
     positions: Reals
     moving: list[int]
     probing: bool
     distance: float
-    outlook: Outlook | None
+    clearances: Clearances | None
 
 
 class Planner:
-    def __init__(self, template: Template, layout: Layout, *, by_hand: bool) -> None:
+    def __init__(self, template: Template, layout: ScrewLayout, *, by_hand: bool) -> None:
         self._template, self._layout, self._by_hand = template, layout, by_hand
         self.ideal = layout.vector(template.dcm)
         self._fitted_to_unit = False
         self._last: Plan | None = None
-        self._boldness = 1.0
+        self._step_scale = 1.0
         _, jacobian = response_and_jacobian(
             template.dcm, passband_grid(4 * template.order + 1), layout.entries
         )
         self._influence = np.linalg.norm(jacobian[:, :, [0, 1], [0, 1]], axis=(0, 2))[layout.own]
 
-    def reach(self, belief: Belief, reading: Reading, broken: Flags) -> Reach:
+    def reach(self, posterior: ScrewPosterior, extracted: ExtractedSweep, broken: Flags) -> ReachableSet:
         """A screw that is not yet known is taken to be strong enough."""
-        layout, model, here = self._layout, belief.model, belief.model.effect(belief.positions[-1])
-        ends = np.sort([model.effect(limit) - here for limit in position_limits(belief)], axis=0)
-        low, high = np.where(belief.known, ends, [[-UNLIMITED], [UNLIMITED]]) * ~broken
-        m0 = layout.vector(reading.extraction.dcm)
-        return Reach(m0, model.directions, low, high, layout.own, layout.on_resonator)
+        layout, model, here = self._layout, posterior.model, posterior.model.effect(posterior.positions[-1])
+        ends = np.sort([model.effect(limit) - here for limit in position_limits(posterior)], axis=0)
+        low, high = np.where(posterior.known, ends, [[-UNLIMITED], [UNLIMITED]]) * ~broken
+        m0 = layout.vector(extracted.extraction.dcm)
+        return ReachableSet(m0, model.directions, low, high, layout.own, layout.on_resonator)
 
-    def plan(self, belief: Belief, reading: Reading, verdict: Verdict, broken: Flags) -> Plan:
-        reach = self.reach(belief, reading, broken)
-        effects, outlook = self._aim(reach, reading, verdict)
-        chosen = self._choose(effects, belief, reading.sighting) & ~broken
-        probing = self._one_per_entry(chosen & ~belief.known, belief)
-        correcting = chosen & belief.known
+    def plan(
+        self, posterior: ScrewPosterior, extracted: ExtractedSweep, verdict: Verdict, broken: Flags
+    ) -> Plan:
+        reach = self.reach(posterior, extracted, broken)
+        effects, clearances = self._aim(reach, extracted, verdict)
+        chosen = self._choose(effects, posterior, extracted.observation) & ~broken
+        probing = self._one_per_entry(chosen & ~posterior.known, posterior)
+        correcting = chosen & posterior.known
 
-        distance, positions = float(np.linalg.norm(effects)), belief.positions[-1]
+        distance, positions = float(np.linalg.norm(effects)), posterior.positions[-1]
         self._note_setback(distance)
-        positions = np.where(correcting, self._corrections(self._boldness * effects, belief), positions)
-        positions = np.where(probing, self._probes(effects, belief), positions)
+        positions = np.where(correcting, self._corrections(self._step_scale * effects, posterior), positions)
+        positions = np.where(probing, self._probes(effects, posterior), positions)
         moving = [screw for screw in self._ranked(effects) if probing[screw] or correcting[screw]]
-        self._last = Plan(positions, moving, bool(probing.any()), distance, outlook)
+        self._last = Plan(positions, moving, bool(probing.any()), distance, clearances)
         return self._last
 
     def _note_setback(self, distance: float) -> None:
         """After a correction that led away from the target, go only part of the way."""
         last = self._last
         setback = last is not None and not last.probing and distance > last.distance + _SETBACK
-        self._boldness = max(self._boldness / 2, 0.25) if setback else 1.0
+        self._step_scale = max(self._step_scale / 2, 0.25) if setback else 1.0
 
-    def _aim(self, reach: Reach, reading: Reading, verdict: Verdict) -> tuple[Reals, Outlook | None]:
+    def _aim(
+        self, reach: ReachableSet, extracted: ExtractedSweep, verdict: Verdict
+    ) -> tuple[Reals, Clearances | None]:
         effects = reach.nearest(self.ideal)
         if np.abs(effects).max() > _NEAR:
             return effects, None
         if not self._fitted_to_unit:  # screws hardly change Md, so once is enough
-            ideal = ideal_m0(self._template, reading.extraction.dcm)
+            ideal = ideal_m0(self._template, extracted.extraction.dcm)
             self.ideal, self._fitted_to_unit = np.array([ideal[key] for key in self._layout.entries]), True
-        margins = Margins(self._template, reading, verdict, reach.after(reach.nearest(self.ideal)))
+        margins = Margins(self._template, extracted, verdict, reach.after(reach.nearest(self.ideal)))
         effects, clearance = best_effects(reach, self.ideal, margins)
-        return effects, Outlook(float(margins(reach.m0)[0].min()), clearance)
+        return effects, Clearances(float(margins(reach.m0)[0].min()), clearance)
 
     def _ranked(self, effects: Reals) -> list[int]:
         return np.argsort(-self._influence * np.abs(effects), kind="stable").tolist()
 
-    def _choose(self, effects: Reals, belief: Belief, sighting: Sighting) -> Flags:
+    def _choose(self, effects: Reals, posterior: ScrewPosterior, observation: Observation) -> Flags:
         layout = self._layout
-        chosen = np.abs(effects) > np.where(belief.known, _WORTH_MOVING, _WORTH_PROBING)
-        pulled = (layout.pull_spread[:, chosen & ~belief.known] == STRONG_PULL).any(axis=1)
-        chosen |= pulled[layout.own] & ~belief.known  # these will be needed, to undo the pulls
+        chosen = np.abs(effects) > np.where(posterior.known, _WORTH_MOVING, _WORTH_PROBING)
+        pulled = (layout.pull_sigma[:, chosen & ~posterior.known] == STRONG_PULL).any(axis=1)
+        chosen |= pulled[layout.own] & ~posterior.known  # these will be needed, to undo the pulls
 
         # Behind a detuned resonator little is seen. Tuning what is seen opens the way, from the ports inward.
-        seen = chosen & ~sighting.hidden[layout.own]
+        seen = chosen & ~observation.hidden[layout.own]
         if (np.abs(effects[seen]) > _OPENS_THE_WAY).any():
             chosen = seen
 
@@ -125,36 +129,38 @@ class Planner:
             chosen &= weight >= max(0.2 * weight.max(), np.sort(weight)[-_MOVES_BY_HAND:][0])
         return chosen
 
-    def _one_per_entry(self, probing: Flags, belief: Belief) -> Flags:
+    def _one_per_entry(self, probing: Flags, posterior: ScrewPosterior) -> Flags:
         """Two new screws on one entry could not be told apart, so the less explored goes first."""
         candidates = np.flatnonzero(probing)
-        candidates = candidates[np.argsort(belief.explored[candidates], kind="stable")]
+        candidates = candidates[np.argsort(posterior.explored[candidates], kind="stable")]
         _, firsts = np.unique(self._layout.own[candidates], return_index=True)
         return np.isin(np.arange(len(probing)), candidates[firsts])
 
-    def _corrections(self, effects: Reals, belief: Belief) -> Reals:
-        here, (lowest, highest) = belief.positions[-1], position_limits(belief)
-        stride = _MOST_TURNS + 2 * belief.explored
+    def _corrections(self, effects: Reals, posterior: ScrewPosterior) -> Reals:
+        here, (lowest, highest) = posterior.positions[-1], position_limits(posterior)
+        stride = _MOST_TURNS + 2 * posterior.explored
         most = np.take(_MOST_EFFECT, self._layout.on_resonator.astype(int))
-        wanted = belief.model.effect(here) + effects.clip(-most, most)
-        return belief.model.position_for(
+        wanted = posterior.model.effect(here) + effects.clip(-most, most)
+        return posterior.model.position_for(
             wanted, np.maximum(lowest, here - stride), np.minimum(highest, here + stride)
         )
 
-    def _probes(self, effects: Reals, belief: Belief) -> Reals:
+    def _probes(self, effects: Reals, posterior: ScrewPosterior) -> Reals:
         """Long enough to stand out from the backlash, and longer each time that little was seen."""
         layout, kind = self._layout, self._layout.on_resonator.astype(int)
-        here, (lowest, highest) = belief.positions[-1], position_limits(belief)
+        here, (lowest, highest) = posterior.positions[-1], position_limits(posterior)
         first = np.take(_FIRST_PROBE_BY_HAND_TURNS if self._by_hand else _FIRST_PROBE_TURNS, kind)
         first = np.maximum(np.minimum(first, (highest - lowest) / 4), 1.2 * layout.most_backlash)
-        least = np.where(belief.explored > 0, first / 2, first)  # the first has taken up the backlash
-        safe = np.take(_PROBE_EFFECT, kind) / (np.abs(belief.gain) + 2 * belief.gain_doubt)
+        least = np.where(posterior.explored > 0, first / 2, first)  # the first has taken up the backlash
+        safe = np.take(_PROBE_EFFECT, kind) / (np.abs(posterior.gain) + 2 * posterior.gain_sigma)
         growth = np.take(_PROBE_GROWTH_BY_HAND if self._by_hand else _PROBE_GROWTH, kind)
-        size = np.maximum(least, np.minimum(safe, np.minimum(growth * belief.explored, _LONGEST_PROBE_TURNS)))
+        size = np.maximum(
+            least, np.minimum(safe, np.minimum(growth * posterior.explored, _LONGEST_PROBE_TURNS))
+        )
 
         # Once the direction is likely, a probe may as well aim at the target.
-        likely = np.abs(belief.gain) > 1.5 * belief.gain_doubt
-        needed = effects / np.where(likely, belief.gain, 1.0)
+        likely = np.abs(posterior.gain) > 1.5 * posterior.gain_sigma
+        needed = effects / np.where(likely, posterior.gain, 1.0)
         size = np.where(likely, np.minimum(size, np.abs(needed)), size)
         upwards = np.where(likely, needed > 0, here <= 0)  # else back, so that probes do not pile up
         room_up, room_down = highest - here, here - lowest

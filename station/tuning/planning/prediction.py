@@ -13,11 +13,11 @@ from station.model.arrays import Complexes, Reals
 from station.model.dcm import Dcm
 from station.model.response import port_columns, response, scattering, sensitivities
 from station.model.sweep import Sweep
-from station.tuning.estimation.extracted_sweep import Reading
+from station.tuning.estimation.extracted_sweep import ExtractedSweep
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Prediction:
     """The extracted Md and loss, the ports as measured, and the smooth part of what the model missed.
 
     ``frequency_hz`` is the grids end to end, and ``noise`` the rms scatter of one measured point.
@@ -33,15 +33,17 @@ class Forecast:
     noise: float
 
     @classmethod
-    def of(cls, reading: Reading, entries: Sequence[str], grids: list[Reals]) -> Forecast:
-        extraction, sweep = reading.extraction, reading.sweep
+    def of(cls, extracted: ExtractedSweep, entries: Sequence[str], grids: list[Reals]) -> Prediction:
+        extraction, sweep = extracted.extraction, extracted.sweep
         dcm, band, lines = extraction.whole, extraction.band, extraction.ports
-        facing = sweep.flipped() if extraction.reversed else sweep
+        oriented = sweep.flipped() if extraction.reversed else sweep
         missed = []
         for grid in grids:
             points = _covering(sweep.frequency_hz, grid)
             measured_hz = sweep.frequency_hz[points]
-            residual = facing.s[points] / lines.factors(measured_hz) - response(dcm, band.omega(measured_hz))
+            residual = oriented.s[points] / lines.factors(measured_hz) - response(
+                dcm, band.omega(measured_hz)
+            )
             missed.append(_smoothed(measured_hz, residual, grid, 2 * dcm.order + 2))
         frequency_hz = np.concatenate(grids)
         omega, ports = band.omega(frequency_hz), lines.factors(frequency_hz)

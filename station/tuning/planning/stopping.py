@@ -9,8 +9,8 @@ from station.tuning.planning.planner import Plan
 from station.tuning.planning.prediction import scatter
 from station.tuning.result import Step
 
-_CALIBRATION_DOUBT = 0.002  # in |S11|: the residual directivity and match of a good calibration, -54 dB
-_SURELY_SHORT = -1e-4  # a clearance, about 0.05 dB, that no error of the forecast explains
+_CALIBRATION_ERROR = 0.002  # in |S11|: the residual directivity and match of a good calibration, -54 dB
+_SURELY_SHORT = -1e-4  # a clearance, about 0.05 dB, that no error of the prediction explains
 _ARRIVED = 2e-4  # clearance still to be gained
 
 
@@ -29,24 +29,24 @@ def is_marginal(step: Step) -> bool:
     if step.extraction is None:
         return False
     noise = scatter(step.extraction, step.sweep)
-    doubts = {"return_loss": 2 * noise + _CALIBRATION_DOUBT, "rejection": 2 * noise}
+    sigmas = {"return_loss": 2 * noise + _CALIBRATION_ERROR, "rejection": 2 * noise}
     return any(
-        10 ** (-check.value / 20) * (10 ** (check.margin / 20) - 1) < doubts[check.kind]
+        10 ** (-check.value / 20) * (10 ** (check.margin / 20) - 1) < sigmas[check.kind]
         for check in step.verdict.checks
-        if check.kind in doubts
+        if check.kind in sigmas
     )
 
 
 @dataclass
-class Progress:
-    """``hopeless`` once the best that the screws can do has been reached, and fails."""
+class StoppingRule:
+    """``infeasible`` once the best that the screws can do has been reached, and fails."""
 
     patience: int
-    hopeless: bool = False
+    infeasible: bool = False
     _least_distance: float = math.inf
     _least_shortfall: float = math.inf
     _idle_sweeps: int = 0
-    _gloomy_sweeps: int = 0
+    _infeasible_sweeps: int = 0
 
     @property
     def stalled(self) -> bool:
@@ -59,11 +59,11 @@ class Progress:
         self._least_distance = min(self._least_distance, plan.distance)
         self._least_shortfall = min(self._least_shortfall, missed_by)
 
-        outlook = plan.outlook
-        if outlook is None or plan.probing or outlook.at_target >= 0:
-            self._gloomy_sweeps = 0
+        clearances = plan.clearances
+        if clearances is None or plan.probing or clearances.at_target >= 0:
+            self._infeasible_sweeps = 0
             return
-        self._gloomy_sweeps += 1
-        arrived = outlook.at_target - outlook.now < _ARRIVED - 0.05 * outlook.at_target
-        confirmations = 2 if arrived and outlook.at_target < _SURELY_SHORT else 5
-        self.hopeless = self._gloomy_sweeps >= confirmations
+        self._infeasible_sweeps += 1
+        arrived = clearances.at_target - clearances.now < _ARRIVED - 0.05 * clearances.at_target
+        confirmations = 2 if arrived and clearances.at_target < _SURELY_SHORT else 5
+        self.infeasible = self._infeasible_sweeps >= confirmations

@@ -12,7 +12,7 @@ from station.model.sweep import Sweep
 from station.model.template import Template
 from station.model.units import format_frequency
 from station.synthesis.requirements import half_wavelengths
-from station.waveguide.design.feasibility import Task
+from station.waveguide.design.feasibility import SizingTask
 from station.waveguide.design.interaction import Interaction, interactions
 from station.waveguide.design.sizing import limit_met
 
@@ -28,7 +28,7 @@ def for_te10_only(spec: Spec, geometry: Geometry, multi_mode_db: float) -> str:
     return f"{_as_machined(multi_mode_db)}: {_causes(_notable(spec, geometry))}"
 
 
-def uncorrected(spec: Spec, geometry: Geometry, tasks: Sequence[Task], multi_mode_db: float) -> str:
+def uncorrected(spec: Spec, geometry: Geometry, tasks: Sequence[SizingTask], multi_mode_db: float) -> str:
     """Why a TE10 design could not be corrected for the higher modes, and the remedy."""
     notable = _notable(spec, geometry)
     if limits := _limits_met(spec, geometry, tasks):
@@ -45,7 +45,7 @@ def uncorrected(spec: Spec, geometry: Geometry, tasks: Sequence[Task], multi_mod
     )
 
 
-def unsettled(spec: Spec, geometry: Geometry, tasks: Sequence[Task]) -> str:
+def unsettled(spec: Spec, geometry: Geometry, tasks: Sequence[SizingTask]) -> str:
     """Why the last design cycle could not be brought to an equal ripple, even in TE10 alone."""
     remedy = "narrow the band, or lower the order"
     if any(task.start.kind != "window" for task in tasks):
@@ -105,7 +105,7 @@ def _as_machined(multi_mode_db: float) -> str:
     return f"this design is for TE10 only; as machined it would show {multi_mode_db:.1f} dB of return loss"
 
 
-def _limits_met(spec: Spec, geometry: Geometry, tasks: Sequence[Task]) -> str:
+def _limits_met(spec: Spec, geometry: Geometry, tasks: Sequence[SizingTask]) -> str:
     limits = (
         limit_met(task, geometry.elements[task.entry], geometry.guide, spec.band.center_hz) for task in tasks
     )

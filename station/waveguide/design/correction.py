@@ -9,9 +9,9 @@ from station.model.arrays import Complexes, Reals
 from station.model.band import Band
 from station.model.entries import self_couplings
 from station.model.geometry import Geometry
-from station.synthesis.ripple import RippleProblem, Solution, follow, solve_ripple
+from station.synthesis.ripple import RippleProblem, RippleSolution, continuation, solve_ripple
 from station.waveguide.cascade import filter_derivatives, filter_s
-from station.waveguide.design.feasibility import Task
+from station.waveguide.design.feasibility import SizingTask
 from station.waveguide.design.sizing import with_sizes
 from station.waveguide.elements.dimensions import LENGTH, Dimension, all_dimensions, with_dimensions
 
@@ -30,7 +30,7 @@ class Corrected:
 
 
 def bring_in_higher_modes(
-    te10: Corrected, tasks: Sequence[Task], band: Band, level_db: float, progress: Callable[[str], None]
+    te10: Corrected, tasks: Sequence[SizingTask], band: Band, level_db: float, progress: Callable[[str], None]
 ) -> Corrected | None:
     """From the TE10 design to the multi-mode one: at one go if that works, and else by stages."""
 
@@ -38,12 +38,12 @@ def bring_in_higher_modes(
         progress(f"Correcting against the multi-mode cascade, with {share:.0%} of the higher modes")
         return correct(previous, tasks, band, level_db, share)
 
-    share, corrected = follow(stage, te10, _SHORTEST_STAGE)
+    share, corrected = continuation(stage, te10, _SHORTEST_STAGE)
     return corrected if share == 1 else None
 
 
 def correct(
-    start: Corrected, tasks: Sequence[Task], band: Band, level_db: float, higher_modes: float
+    start: Corrected, tasks: Sequence[SizingTask], band: Band, level_db: float, higher_modes: float
 ) -> Corrected | None:
     """Equal ripple and the asked zeros, with this share of the higher modes; None if it is not found."""
     dimensions = [Dimension(task.entry, name) for task in tasks for name in task.free]
@@ -82,5 +82,5 @@ def correct(
 
     tolerance = _TOLERANCE if higher_modes in (0, 1) else _ON_THE_WAY
     problem = RippleProblem(response, derivatives, level_db, zeros, tolerance, fits)
-    solution = solve_ripple(problem, Solution(values, start.nodes), steps=14)
+    solution = solve_ripple(problem, RippleSolution(values, start.nodes), steps=14)
     return None if solution is None else Corrected(moved(solution.values), solution.nodes)

@@ -14,12 +14,12 @@ from station.model.guide import Guide
 from station.model.response import passband_grid
 from station.model.spec import CouplingSpec, Spec
 from station.synthesis import synthesise
-from station.synthesis.equal_ripple_m0 import finish, starting_nodes
+from station.synthesis.equal_ripple_m0 import solve_equal_ripple, starting_nodes
 from station.synthesis.inverter import InverterCurves, inverter
 from station.synthesis.relaxation import solve_m0
 from station.synthesis.requirements import coupling_zeros, half_wavelengths
 from station.synthesis.resonators import Chain, coupling_scales, plain_reactance_slopes, resonant_lengths
-from station.waveguide.design.feasibility import Task, design_span
+from station.waveguide.design.feasibility import SizingTask, design_span
 from station.waveguide.design.sizing import Sized, size_element
 from station.waveguide.elements.scattering import element_s
 
@@ -52,7 +52,7 @@ class _Aim:
     change: float = np.inf
 
 
-def design_cycles(spec: Spec, guide: Guide, tasks: Sequence[Task]) -> Iterator[Cycle]:
+def design_cycles(spec: Spec, guide: Guide, tasks: Sequence[SizingTask]) -> Iterator[Cycle]:
     """Cycle 1 knows only the zeros that were asked for; each later one knows the Md of the one before.
 
     The early cycles ask for a K that may be half the final one, so an element is refused only if it
@@ -83,7 +83,7 @@ def design_cycles(spec: Spec, guide: Guide, tasks: Sequence[Task]) -> Iterator[C
         raise UnreachableError(short[max(short, key=lambda entry: entry in pins)])
 
 
-def _first_aim(spec: Spec, guide: Guide, tasks: Sequence[Task]) -> _Aim:
+def _first_aim(spec: Spec, guide: Guide, tasks: Sequence[SizingTask]) -> _Aim:
     """The ideal filter, with a linear coupling for each zero that was asked for."""
     linear, level_db = {task.entry: CouplingSpec(task.zero_hz) for task in tasks}, spec.return_loss_db
     ideal = synthesise(Spec(spec.name, spec.order, spec.band, level_db, couplings=linear)).template
@@ -100,7 +100,7 @@ def _next_aim(spec: Spec, cycle: Cycle, short: Iterable[str], *, is_near: bool) 
     span = max(low, min(needed)), min(high, max(needed))
     chain = chain_of(cycle.geometry, spec.band, span)
     made = chain.dcm(span, exact=True).with_m0({entry: cycle.m0[entry] for entry in short})
-    solved, level_db = finish(made, cycle.level_db, pins) if is_near else None, cycle.level_db
+    solved, level_db = solve_equal_ripple(made, cycle.level_db, pins) if is_near else None, cycle.level_db
     if solved is None:
         afresh = solve_m0(made, spec.return_loss_db, pins)
         solved, level_db = afresh.dcm, afresh.level_db

@@ -21,7 +21,7 @@ from station.model.response import passband_grid, port_columns, scattering, sens
 from station.network.mvf import to_traces
 from station.synthesis.resonators import Chain, coupling_scales
 from station.waveguide.cascade import filter_s
-from station.waveguide.design.feasibility import Task
+from station.waveguide.design.feasibility import SizingTask
 from station.waveguide.design.sizing import coupling_per_mm
 from station.waveguide.elements.dimensions import LENGTH
 
@@ -32,7 +32,7 @@ _FLOOR = 1e-5  # rejection deeper than this is not fitted in proportion
 _PORT_SHARES = np.array([[1, 0], [0.5, 0.5], [0, 1]])  # of each port's phase, in S11, S21 and S22
 
 
-def describing_dcm(geometry: Geometry, chain: Chain, span: tuple[float, float]) -> Dcm:
+def fit_dcm(geometry: Geometry, chain: Chain, span: tuple[float, float]) -> Dcm:
     """``chain`` is the TE10 design that ``geometry`` was corrected from: their responses are near."""
     start = chain.dcm(span, exact=True)
     skirts = np.linspace(*start.span, 81)
@@ -53,7 +53,7 @@ def describing_dcm(geometry: Geometry, chain: Chain, span: tuple[float, float]) 
     return Dcm(start.order, m0, md)
 
 
-def rework(geometry: Geometry, chain: Chain, tasks: Sequence[Task]) -> dict[str, Rework]:
+def rework(geometry: Geometry, chain: Chain, tasks: Sequence[SizingTask]) -> dict[str, Rework]:
     """How each entry of M0 follows the dimension that sets it, by equations (12), (16) and (17)."""
     band, slopes, order = chain.band, chain.reactance_slopes, len(geometry.lengths_mm)
     table = {}

@@ -23,7 +23,7 @@ _SOLVABLE: dict[ElementKind, tuple[str, ...]] = {
 
 
 @dataclass(frozen=True)
-class Task:
+class SizingTask:
     """One element to size. ``start`` has every dimension; those in ``free`` are to be solved."""
 
     entry: str
@@ -72,7 +72,7 @@ def checked_guide(spec: Spec) -> Guide:
     return spec.guide
 
 
-def plan(spec: Spec, guide: Guide) -> tuple[list[Task], list[str]]:
+def sizing_tasks(spec: Spec, guide: Guide) -> tuple[list[SizingTask], list[str]]:
     """A task for each element from S to L, and warnings about given values that will not be kept."""
     tasks, warnings = [], []
     for entry in main_line(spec.order):
@@ -96,7 +96,7 @@ def plan(spec: Spec, guide: Guide) -> tuple[list[Task], list[str]]:
     return tasks, warnings
 
 
-def _task(entry: str, asked: CouplingSpec, element: Element, spec: Spec, guide: Guide) -> Task:
+def _task(entry: str, asked: CouplingSpec, element: Element, spec: Spec, guide: Guide) -> SizingTask:
     given = element.dimensions
     if "thickness_mm" not in given:
         raise InputError(f"give the {element.kind}'s thickness_mm")
@@ -112,7 +112,7 @@ def _task(entry: str, asked: CouplingSpec, element: Element, spec: Spec, guide: 
     sizes = _usual_dimensions(element, guide, spec.band.center_hz) | dict(given)
     start = Element(element.kind, {name: sizes[name] for name in DIMENSIONS[element.kind]})
     free = _free(element, places_zero=asked.zero_hz is not None)
-    return Task(entry, start, free, -1.0 if above else 1.0, asked.zero_hz)
+    return SizingTask(entry, start, free, -1.0 if above else 1.0, asked.zero_hz)
 
 
 def _free(element: Element, *, places_zero: bool) -> tuple[str, ...]:

@@ -16,8 +16,8 @@ from station.waveguide.cascade import filter_return_loss_db, filter_s
 from station.waveguide.design import advice
 from station.waveguide.design.correction import Corrected, bring_in_higher_modes, correct
 from station.waveguide.design.cycles import Cycle, chain_of, design_cycles
-from station.waveguide.design.dcm_fit import describing_dcm, rework
-from station.waveguide.design.feasibility import Task, checked_guide, design_span, plan
+from station.waveguide.design.dcm_fit import fit_dcm, rework
+from station.waveguide.design.feasibility import SizingTask, checked_guide, design_span, sizing_tasks
 from station.waveguide.design.sensitivity import sensitivities
 from station.waveguide.elements.dimensions import Dimension
 
@@ -68,7 +68,7 @@ class Dimensioning:
 
     geometry: Geometry
     te10: Geometry
-    tasks: Sequence[Task]
+    tasks: Sequence[SizingTask]
     cycles: tuple[Cycle, ...]
     warnings: tuple[str, ...]
 
@@ -76,7 +76,7 @@ class Dimensioning:
 def find_dimensions(spec: Spec, *, te10_only: bool, progress: Callable[[str], None]) -> Dimensioning:
     """The paper's design cycles, then a correction against the cascade of the whole filter."""
     guide = checked_guide(spec)
-    tasks, warnings = plan(spec, guide)
+    tasks, warnings = sizing_tasks(spec, guide)
     cycles = []
     for cycle in design_cycles(spec, guide, tasks):
         cycles.append(cycle)
@@ -146,7 +146,7 @@ def design(spec: Spec, *, te10_only: bool = False, progress: Callable[[str], Non
 
 def _template(spec: Spec, found: Dimensioning) -> tuple[Template, Geometry]:
     span = design_span(spec, found.geometry.guide)
-    dcm = describing_dcm(found.geometry, chain_of(found.te10, spec.band, span), span)
+    dcm = fit_dcm(found.geometry, chain_of(found.te10, spec.band, span), span)
     table = rework(found.geometry, chain_of(found.geometry, spec.band, span), found.tasks)
     geometry = replace(found.geometry, rework=table)
     lossy, reached_db = replace(dcm, loss=spec.loss), round(return_loss_db(dcm), 3)

@@ -12,7 +12,7 @@ from station.model.geometry import Element
 from station.model.guide import Guide
 from station.model.units import format_frequency
 from station.synthesis.inverter import inverter
-from station.waveguide.design.feasibility import Task
+from station.waveguide.design.feasibility import SizingTask
 from station.waveguide.elements.dimensions import dimension_range
 from station.waveguide.elements.scattering import element_s
 
@@ -40,7 +40,7 @@ def coupling_per_mm(element: Element, name: str, guide: Guide, frequency_hz: flo
     return (coupling(moved, guide, frequency_hz) - coupling(element, guide, frequency_hz)) / step
 
 
-def size_element(task: Task, near: Sized | None, guide: Guide, center_hz: float, k: float) -> Sized:
+def size_element(task: SizingTask, near: Sized | None, guide: Guide, center_hz: float, k: float) -> Sized:
     """``near`` is the result of the cycle before, if there was one."""
     frequency_hz = [center_hz] if task.zero_hz is None else [center_hz, task.zero_hz]
     wanted = np.array([k, 0.0])[: len(frequency_hz)]
@@ -63,7 +63,7 @@ def size_element(task: Task, near: Sized | None, guide: Guide, center_hz: float,
     )
 
 
-def limit_met(task: Task, element: Element, guide: Guide, center_hz: float) -> str:
+def limit_met(task: SizingTask, element: Element, guide: Guide, center_hz: float) -> str:
     """A sentence if the one dimension that is solved can hardly move K further, and else nothing."""
     if len(task.free) > 1:
         return ""
@@ -97,7 +97,7 @@ def _nudged(element: Element, name: str, guide: Guide) -> tuple[Element, float]:
 
 
 def _newton(
-    task: Task, element: Element, guide: Guide, frequency_hz: list[float], wanted: Reals
+    task: SizingTask, element: Element, guide: Guide, frequency_hz: list[float], wanted: Reals
 ) -> tuple[Element, bool]:
     """The last element, and whether it is right. With dimensions to spare, each step is the shortest."""
 
@@ -126,7 +126,7 @@ def _newton(
     return element, False
 
 
-def _scan(task: Task, guide: Guide, center_hz: float, k: float) -> Element:
+def _scan(task: SizingTask, guide: Guide, center_hz: float, k: float) -> Element:
     """Grow the coupling dimension from its least until K crosses ``k``, or else take the nearest.
 
     Past the element's own resonance K starts again from -1, with a response unlike an inverter's.
@@ -147,18 +147,18 @@ def _scan(task: Task, guide: Guide, center_hz: float, k: float) -> Element:
     return sized(min(sizes, key=lambda value: abs(excess(value))))
 
 
-def _scanned_sizes(task: Task, guide: Guide) -> list[float]:
+def _scanned_sizes(task: SizingTask, guide: Guide) -> list[float]:
     return np.linspace(*_range(task.start, task.free[0], guide), _SCAN_POINTS).tolist()
 
 
-def _reach(task: Task, guide: Guide, center_hz: float) -> tuple[float, float]:
+def _reach(task: SizingTask, guide: Guide, center_hz: float) -> tuple[float, float]:
     """The least and greatest K over the range of the coupling dimension."""
     elements = (with_sizes(task.start, guide, {task.free[0]: value}) for value in _scanned_sizes(task, guide))
     couplings = [coupling(element, guide, center_hz) for element in elements]
     return min(couplings), max(couplings)
 
 
-def _coupling_shortfall(task: Task, k: float, guide: Guide, center_hz: float) -> str:
+def _coupling_shortfall(task: SizingTask, k: float, guide: Guide, center_hz: float) -> str:
     if abs(k) >= 1:
         return (
             f"coupling {task.entry} needs a K over 1, which no element gives; "
@@ -167,7 +167,7 @@ def _coupling_shortfall(task: Task, k: float, guide: Guide, center_hz: float) ->
     return f"coupling {task.entry} needs K = {k:.3g}, but {_beyond(task, k, _reach(task, guide, center_hz))}"
 
 
-def _beyond(task: Task, k: float, reach: tuple[float, float]) -> str:
+def _beyond(task: SizingTask, k: float, reach: tuple[float, float]) -> str:
     """What the element gives, and how to carry its reach past ``k``."""
     needs_more = k > sum(reach) / 2
     remedies = {
@@ -182,7 +182,9 @@ def _beyond(task: Task, k: float, reach: tuple[float, float]) -> str:
     )
 
 
-def _zero_shortfall(task: Task, zero_hz: float, coupled: Element, guide: Guide, center_hz: float) -> str:
+def _zero_shortfall(
+    task: SizingTask, zero_hz: float, coupled: Element, guide: Guide, center_hz: float
+) -> str:
     too_far = coupling(coupled, guide, zero_hz) * task.sign < 0
     remedy = "nearer to the band" if too_far else "farther from the band"
     if task.start.kind == "post" and too_far:

@@ -20,7 +20,7 @@ from station.model.arrays import Complexes, Reals
 from station.model.guide import Guide
 from station.waveguide.solver.edge_basis import edge_transforms, placed, wavenumbers
 from station.waveguide.solver.galerkin import reactions
-from station.waveguide.solver.greens_function import Ladder, low_orders
+from station.waveguide.solver.greens_function import GaussianSum, low_orders
 from station.waveguide.solver.modes import Indices, Mode, ModeTable, propagation
 
 _PROFILES_ACROSS = 7
@@ -59,27 +59,27 @@ class _Region:
     """The guide, or one opening, with the profiles of each opening that looks into it."""
 
     def __init__(
-        self, x: Sequence[_Axis], y: Sequence[_Axis], ladder: Ladder, m: Indices, n: Indices
+        self, x: Sequence[_Axis], y: Sequence[_Axis], gaussians: GaussianSum, m: Indices, n: Indices
     ) -> None:
         def grams(axes: Sequence[_Axis], singles: Indices) -> list[Reals]:
             """Of the cosines and of the sines, as (opening, opening, term, profile, profile)."""
             spectra = [np.vstack([axis.cosines for axis in axes]), np.vstack([axis.sines for axis in axes])]
             shape = (-1, *(len(axes), len(axes[0].cosines)) * 2)
-            flat = [ladder.grams(part, axes[0].wavenumbers, singles) for part in spectra]
+            flat = [gaussians.grams(part, axes[0].wavenumbers, singles) for part in spectra]
             return [part.reshape(shape).transpose(1, 3, 0, 2, 4) for part in flat]
 
         (x_cosines, x_sines), (y_cosines, y_sines) = grams(x, m), grams(y, n)
         self._factors = [(x_cosines, y_cosines), (x_sines, y_cosines), (x_cosines, y_sines)]
-        self._ladder = ladder
+        self._gaussians = gaussians
         self.cutoff = np.hypot(x[0].wavenumbers[m], y[0].wavenumbers[n])
 
     def integrals(self, k: Reals, kernel: Reals, exact: Reals) -> Reals:
         """Those of the curl, of Ey and of Ex, as (3, frequencies, products, products).
 
-        g is given as a ``kernel`` on the rungs, and by its ``exact`` values for the low modes.
+        g is given as a ``kernel`` on the scales, and by its ``exact`` values for the low modes.
         """
-        on_rungs = self._ladder.weights(k) * kernel
-        weights = np.hstack([on_rungs, exact - on_rungs @ self._ladder.decay(self.cutoff).T])
+        on_scales = self._gaussians.weights(k) * kernel
+        weights = np.hstack([on_scales, exact - on_scales @ self._gaussians.decay(self.cutoff).T])
         x, y = self._factors[0]
         openings, _, terms, across, _ = x.shape
         up = y.shape[-1]
@@ -95,16 +95,16 @@ class _Family:
     """The fields of one symmetry about the guide's centre line: those of odd m, or of even m."""
 
     def __init__(self, wall: "Wall", parity: int, highest_n: int) -> None:
-        guide, ladder = wall.guide, wall.ladder
+        guide, gaussians = wall.guide, wall.gaussians
         across = np.arange(parity, 2 * _PROFILES_ACROSS * wall.refinement, 2)
         self._x, x_inside = zip(*(_across(opening, across, wall) for opening in wall.openings), strict=True)
         self._y, y_inside = zip(*(_up(opening, highest_n, wall) for opening in wall.openings), strict=True)
         up, terms = self._y[0].cosines.shape
         m, n = low_orders(guide)
         kept = (m % 2 == parity) & (n < terms)
-        self._outside = _Region(self._x, self._y, ladder, m[kept], n[kept])
+        self._outside = _Region(self._x, self._y, gaussians, m[kept], n[kept])
         self._inside = [
-            _Region([x], [y], ladder, m[kept], n[kept]) for x, y in zip(x_inside, y_inside, strict=True)
+            _Region([x], [y], gaussians, m[kept], n[kept]) for x, y in zip(x_inside, y_inside, strict=True)
         ]
         # Profile 0 has area, so its integral would not return to zero on the metal.
         _, p, q = np.indices((len(wall.openings), len(across), up)).reshape(3, -1)
@@ -122,7 +122,7 @@ class _Family:
         """Without the power that leaves, with the mid-plane open and then shorted."""
         wall, ey, ex = self._wall, self._ey, self._ex
         gamma = propagation(self._outside.cutoff, k)
-        outside = self._outside.integrals(k, 2 * wall.ladder.heat(0.0), (1 / gamma).real)
+        outside = self._outside.integrals(k, 2 * wall.gaussians.heat(0.0), (1 / gamma).real)
         for kernel, power in zip(wall.kernels, (1, -1), strict=True):
             total = outside.copy()
             for owner, region in enumerate(self._inside):
@@ -146,7 +146,7 @@ class _Family:
 
 
 class Wall:
-    """``refinement`` multiplies the number of profiles and rungs, to test convergence."""
+    """``refinement`` multiplies the number of profiles and scales, to test convergence."""
 
     def __init__(
         self, guide: Guide, thickness_mm: float, openings: Sequence[Opening], refinement: int = 1
@@ -154,13 +154,13 @@ class Wall:
         self.guide, self.thickness_mm = guide, thickness_mm
         self.openings, self.refinement = openings, refinement
         finest = min(guide.width_mm / 1500, guide.height_mm / 500, thickness_mm / 16)
-        self.ladder = Ladder.down_to(finest, guide, refinement)
+        self.gaussians = GaussianSum.down_to(finest, guide, refinement)
 
     @cached_property
     def kernels(self) -> tuple[Reals, Reals]:
-        """g of an opening on the rungs, with the mid-plane open and shorted: the face and its images."""
+        """g of an opening on the scales, with the mid-plane open and shorted: the face and its images."""
         images = np.arange(1, math.ceil(2 * self.guide.width_mm / self.thickness_mm), dtype=np.float64)
-        face, heat = self.ladder.heat(0.0), self.ladder.heat(images * self.thickness_mm)
+        face, heat = self.gaussians.heat(0.0), self.gaussians.heat(images * self.thickness_mm)
         return 2 * face + 4 * heat @ (-1.0) ** images, 2 * face + 4 * heat.sum(axis=1)
 
     def reflections(self, k: Reals, modes: Sequence[Mode]) -> Complexes:
@@ -177,29 +177,29 @@ class Wall:
 
 def _across(opening: Opening, orders: Indices, wall: Wall) -> tuple[_Axis, _Axis]:
     """An opening's profiles in x, as the guide and as the opening itself see them."""
-    width, ladder = wall.guide.width_mm, wall.ladder
+    width, gaussians = wall.guide.width_mm, wall.gaussians
     if math.isclose(opening.width_mm, width):  # no edges, so the guide's own cosines suit it best
-        cosines = _Axis(np.eye(orders[-1] + 1, ladder.terms(width))[orders], width)
+        cosines = _Axis(np.eye(orders[-1] + 1, gaussians.terms(width))[orders], width)
         return cosines, cosines
 
     def between(span: float) -> _Axis:
-        transforms = edge_transforms(orders[-1] + 1, opening.width_mm / 2 / span, ladder.terms(width))
-        return _Axis(placed(transforms[orders, : ladder.terms(span)], span / 2, span).real, span)
+        transforms = edge_transforms(orders[-1] + 1, opening.width_mm / 2 / span, gaussians.terms(width))
+        return _Axis(placed(transforms[orders, : gaussians.terms(span)], span / 2, span).real, span)
 
     return between(width), between(opening.width_mm)
 
 
 def _up(opening: Opening, highest_n: int, wall: Wall) -> tuple[_Axis, _Axis]:
     """The same in y. With its image in the wall that it touches, an opening has two edges."""
-    height, ladder = wall.guide.height_mm, wall.ladder
+    height, gaussians = wall.guide.height_mm, wall.gaussians
     if opening.height_mm == height:  # a window, which does not mix one n with another
         cosines = _Axis(np.eye(highest_n + 1), height)
         return cosines, cosines
 
     def between(span: float) -> _Axis:
         count = 2 * _PROFILES_UP * wall.refinement - 1
-        transforms = edge_transforms(count, opening.height_mm / span, ladder.terms(height))
-        return _Axis(placed(transforms[::2, : ladder.terms(span)], span * opening.at_top, span).real, span)
+        transforms = edge_transforms(count, opening.height_mm / span, gaussians.terms(height))
+        return _Axis(placed(transforms[::2, : gaussians.terms(span)], span * opening.at_top, span).real, span)
 
     return between(height), between(opening.height_mm)
 

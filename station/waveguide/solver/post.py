@@ -14,7 +14,7 @@ from station.model.arrays import Complexes, Reals
 from station.model.guide import Guide
 from station.waveguide.solver.edge_basis import wavenumbers
 from station.waveguide.solver.galerkin import reactions
-from station.waveguide.solver.greens_function import Ladder, low_orders
+from station.waveguide.solver.greens_function import GaussianSum, low_orders
 from station.waveguide.solver.modes import Indices, Mode, ModeTable
 from station.waveguide.solver.post_currents import (
     CHARGE,
@@ -33,7 +33,7 @@ _PROFILES_ALONG = 4
 
 
 class Post:
-    """``refinement`` multiplies the number of profiles and rungs, to test convergence.
+    """``refinement`` multiplies the number of profiles and scales, to test convergence.
 
     Each axis has a pair of arrays, for its charges and its currents. A component of J is a current along
     its own axis and a charge along the other two, so ``pair[axis == own]`` picks the one that it needs.
@@ -43,7 +43,7 @@ class Post:
         self, guide: Guide, thickness_mm: float, offset_mm: float, height_mm: float, refinement: int = 1
     ) -> None:
         a, b, half = guide.width_mm, guide.height_mm, thickness_mm / 2
-        ladder = Ladder.down_to(min(thickness_mm, b / 4) / 150, guide, refinement)
+        gaussians = GaussianSum.down_to(min(thickness_mm, b / 4) / 150, guide, refinement)
         across = (*range(_PROFILES_ACROSS * refinement), EVEN_ENDS, ODD_ENDS)
         # With its image in the bottom wall the post has two ends, and opposite charges on them.
         up = (*range(1, 2 * _PROFILES_UP * refinement, 2), ODD_ENDS)
@@ -51,13 +51,13 @@ class Post:
             (across, up, (*range(parity, _PROFILES_ALONG * refinement, 2), ends))
             for parity, ends in enumerate((EVEN_ENDS, ODD_ENDS))
         ]
-        self._guide, self._half, self._ladder = guide, half, ladder
-        self._x = spectra(across, half, a / 2 + offset_mm, a, ladder.terms(a))
-        self._y = spectra(up, height_mm, 0.0, b, ladder.terms(b))
+        self._guide, self._half, self._gaussians = guide, half, gaussians
+        self._x = spectra(across, half, a / 2 + offset_mm, a, gaussians.terms(a))
+        self._y = spectra(up, height_mm, 0.0, b, gaussians.terms(b))
         m, n = low_orders(guide)
         self._cutoff = np.pi * np.hypot(m / a, n / b)
-        x = [ladder.grams(part, wavenumbers(a, part.shape[1]), m) for part in self._x]
-        y = [ladder.grams(part, wavenumbers(b, part.shape[1]), n) for part in self._y]
+        x = [gaussians.grams(part, wavenumbers(a, part.shape[1]), m) for part in self._x]
+        y = [gaussians.grams(part, wavenumbers(b, part.shape[1]), n) for part in self._y]
         self._planes = [
             np.einsum("tab,tcd->tacbd", x[axis == 0], y[axis == 1]).reshape(len(x[0]), -1)
             for axis in range(3)
@@ -68,7 +68,7 @@ class Post:
         table = ModeTable(modes, self._guide)
         gamma, root = table.gamma(k), table.root_admittance(k)
         through = np.exp(-2 * self._half * gamma)[:, :, None] * np.eye(len(modes))
-        remainder = self._ladder.remainder(k, self._cutoff, self._half * np.abs(NODES[:, None] - NODES))
+        remainder = self._gaussians.remainder(k, self._cutoff, self._half * np.abs(NODES[:, None] - NODES))
         result = []
         for parity, wave in enumerate((1 / root, gamma / root)):
             sign = (-1) ** parity
@@ -86,11 +86,11 @@ class Post:
     def _impedance(self, k: Reals, parity: int, remainder: Reals) -> Reals:
         """Without the power that leaves."""
         across, up, along = self._axes[parity]
-        weights = self._ladder.weights(k)[:, :, None, None]
-        grams = _unbounded_grams(along, self._half, 2 * self._guide.width_mm, self._ladder)
+        weights = self._gaussians.weights(k)[:, :, None, None]
+        grams = _unbounded_grams(along, self._half, 2 * self._guide.width_mm, self._gaussians)
         z = [
-            np.concatenate([weights * on_rungs, nodal @ remainder @ nodal.T], axis=1)
-            for on_rungs, nodal in zip(grams, self._node_weights(parity), strict=True)
+            np.concatenate([weights * on_scales, nodal @ remainder @ nodal.T], axis=1)
+            for on_scales, nodal in zip(grams, self._node_weights(parity), strict=True)
         ]
         parts = components(self._axes[parity])
         total = np.zeros((len(k), *[parts[0].shares.shape[1]] * 2))
@@ -128,9 +128,10 @@ def _pairs(rows: Indices, size: int) -> Indices:
 
 
 @lru_cache(maxsize=16)
-def _unbounded_grams(orders: Orders, half: float, span: float, ladder: Ladder) -> list[Reals]:
-    """Along the guide there are no walls; these stand so far apart that no rung reaches them."""
-    terms = ladder.terms(span)
+def _unbounded_grams(orders: Orders, half: float, span: float, gaussians: GaussianSum) -> list[Reals]:
+    """Along the guide there are no walls; these stand so far apart that no scale reaches them."""
+    terms = gaussians.terms(span)
     return [
-        ladder.grams(part, wavenumbers(span, terms)) for part in spectra(orders, half, span / 2, span, terms)
+        gaussians.grams(part, wavenumbers(span, terms))
+        for part in spectra(orders, half, span / 2, span, terms)
     ]
