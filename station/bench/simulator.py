@@ -17,7 +17,7 @@ from station.model.arrays import Reals
 from station.model.screw import Screw, travel_left
 from station.model.template import Template
 from station.simulation.controller import AXES, NoFirmwareBuildError, SimulatedController
-from station.simulation.unit import SimulatedUnit, UnitSettings, default_frequencies, default_screws
+from station.simulation.unit import SimulatedUnit, UnitSettings, default_screws
 from station.simulation.vna.channel import Channel
 from station.simulation.vna.server import INSTRUMENTS, AnalyserServer
 
@@ -72,12 +72,12 @@ def simulate(
     simulation = settings.simulation or SimulationSettings()
     template = template or _own_template(simulation)
     check_screws(settings, template)
-    unit = unit or SimulatedUnit(template, settings.screws or default_screws(template), simulation.unit)
+    unit = unit or SimulatedUnit(
+        template, settings.screws or default_screws(template, simulation.unit), simulation.unit
+    )
     screws = {screw.name: travel_left(screw, unit.turns[screw.name]) for screw in unit.screws}
     wanted = _controllers(settings.controllers, screws) if motors and simulation.motors else []
-    channel = Channel(
-        unit.measure, _calibrated_hz(template, settings.analyser.stimulus), simulation.calibration
-    )
+    channel = Channel(unit.measure, _calibrated_hz(unit, settings.analyser.stimulus), simulation.calibration)
 
     with ExitStack() as running:
         instrument = INSTRUMENTS[simulation.analyser](channel)
@@ -104,9 +104,9 @@ def _own_template(simulation: SimulationSettings) -> Template:
     return load_template(source) if isinstance(source, Path) else source
 
 
-def _calibrated_hz(template: Template, stimulus: Stimulus) -> Reals:
+def _calibrated_hz(unit: SimulatedUnit, stimulus: Stimulus) -> Reals:
     """The simulated operator has calibrated for the sweep that the bench file asks for."""
-    usual = default_frequencies(template)
+    usual = unit.usual_frequencies
     return np.linspace(
         stimulus.start_hz or usual[0], stimulus.stop_hz or usual[-1], stimulus.points or len(usual)
     )

@@ -1,1 +1,1 @@
-"""The ``station`` command: one module for each subcommand, each a thin front end."""
+"""The ``station`` command: thin front ends, and the views that they share."""

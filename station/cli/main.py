@@ -1,11 +1,13 @@
 """Entry point: picks the subcommand, and turns errors into a message and an exit status."""
 
+import ast
 import io
 import os
 import signal
 import sys
-from collections.abc import Iterable, Sequence
-from importlib import import_module, metadata
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,27 +15,14 @@ import typer
 from station.cli.output import print_error, print_json
 from station.errors import BenchError, InputError, StationError
 
-# Command to module. A module gives a function `command`, or a Typer `app` of further subcommands.
-_COMMANDS = {
-    "demo": "demo",
-    "synth": "synth",
-    "design": "design",
-    "extract": "extract",
-    "tune": "tune",
-    "yield": "yield_",
-    "verify": "verify",
-    "records": "records",
-    "serve": "serve",
-    "check": "check",
-    "measure": "measure",
-    "jog": "jog",
-    "sim": "sim",
-}
+_COMMANDS = {file.stem.rstrip("_"): file for file in sorted(Path(__file__).parent.glob("commands/[!_]*.py"))}
 _TYPER_INTERRUPTED = 130
 
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib import metadata  # as slow to load as all the rest
+
         typer.echo(f"filter-station {metadata.version('filter-station')}")
         raise typer.Exit
 
@@ -46,16 +35,25 @@ def _station(
     """Design, tune and accept microwave bandpass filters. Start with 'station demo'."""
 
 
-def _application(names: Iterable[str]) -> typer.Typer:
-    """Only the named subcommands are imported, so that one starts quickly."""
+def _application(asked: str) -> typer.Typer:
+    """Only the command that was asked for is imported, so that the station starts quickly."""
     app = typer.Typer(callback=_station, add_completion=False, pretty_exceptions_enable=False)
-    for name in names:
-        module = import_module(f"station.cli.{_COMMANDS[name]}")
-        if hasattr(module, "app"):
-            app.add_typer(module.app, name=name)
-        else:
-            app.command(name)(module.command)
+    if asked not in _COMMANDS:
+        for name, file in _COMMANDS.items():
+            app.command(name, help=_summary(file))(lambda: None)
+        return app
+    module = import_module(f"station.cli.commands.{_COMMANDS[asked].stem}")
+    if hasattr(module, "app"):
+        app.add_typer(module.app, name=asked)
+    else:
+        app.command(asked)(module.command)
     return app
+
+
+def _summary(file: Path) -> str:
+    docstring = ast.get_docstring(ast.parse(file.read_bytes())) or ""
+    summary = docstring.partition(": ")[2].partition("\n")[0]
+    return summary[:1].upper() + summary[1:]
 
 
 def main() -> int:
@@ -92,11 +90,11 @@ def run(words: Sequence[str]) -> int:
 
 
 def _dispatch(words: list[str]) -> int:
-    asked = [words[0]] if words[0] in _COMMANDS else []
+    asked = next((word for word in words if not word.startswith("-")), "")
     try:
-        status = _application(asked or _COMMANDS)(words, prog_name="station", standalone_mode=False)
+        status = _application(asked)(words, prog_name="station", standalone_mode=False)
     except typer.TyperException as misuse:
-        manual = " ".join(["station", *asked, "--help"])
+        manual = f"station {asked} --help" if asked in _COMMANDS else "station --help"
         raise InputError(f"{misuse.format_message()} See '{manual}'.".strip()) from None
     if status == _TYPER_INTERRUPTED:
         raise KeyboardInterrupt

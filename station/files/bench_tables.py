@@ -1,9 +1,8 @@
 """The tables of a bench file, key by key. A value of None stands for the default of what it sets."""
 
-from dataclasses import fields
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_type_hints
 
-from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, create_model, model_validator
 
 from station.errors import InputError, suggestion
 from station.files.schema import FoldedCase, Frequency, Table
@@ -81,36 +80,21 @@ class FaultTable(Table):
     times: PositiveInt = 1
 
 
-class SimulationTable(Table):
+_UNIT_KEYS: dict[str, Any] = {key: (kind | None, None) for key, kind in get_type_hints(UnitSettings).items()}
+_UnitTable = create_model("_UnitTable", __base__=Table, **_UNIT_KEYS)
+
+
+class SimulationTable(_UnitTable):  # type: ignore[valid-type, misc]
+    """The simulated instruments, and any field of ``UnitSettings``."""
+
     template: Location = ""
     analyser: Annotated[str, AfterValidator(known_analyser)] = "pna"
     calibration: Annotated[Calibration, FoldedCase] = "full"
     motors: bool = True
     analyser_faults: tuple[FaultTable, ...] = ()
 
-    seed: int | None = None
-    product_seed: int | None = None
-    detuning: float | None = None
-    coupling_error: float | None = None
-    slope_error: float | None = None
-    unloaded_q: float | None = None
-    q_spread: float | None = None
-    resonator_screw_strength: float | None = None
-    coupling_screw_strength: float | None = None
-    nonlinearity: float | None = None
-    neighbour_pull: float | None = None
-    backlash_turns: float | None = None
-    lost_step_chance: float | None = None
-    drift: float | None = None
-    port_delay_ns: float | None = None
-    noise_db: float | None = None
-    calibration_error_db: float | None = None
-    stuck: tuple[str, ...] | None = None
-    slipping: tuple[str, ...] | None = None
-    swapped: tuple[tuple[str, str], ...] | None = None
-
     def unit_values(self) -> dict[str, Any]:
-        return self.model_dump(include={each.name for each in fields(UnitSettings)}, exclude_none=True)
+        return self.model_dump(include=set(_UNIT_KEYS), exclude_none=True)
 
 
 class BenchTable(Table):

@@ -1,37 +1,30 @@
 """Specification files: TOML, format version 1. See docs/formats.md."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from station.errors import InputError
+from station.files.geometry_tables import ElementTable, GuideTable, ManufactureKeys
+from station.files.limit_tables import LimitKeys
 from station.files.schema import FoldedCase, Frequency, Table, located, parse_toml, validate
 from station.files.tables import (
-    MAX_MASKS,
-    CommonLimits,
-    Decibels,
-    ElementTable,
-    GuideTable,
     Name,
+    SweepReader,
     UnloadedQ,
     Value,
     by_entry,
-    check_limits,
 )
 from station.files.text import PathLike, check_size, read_text
 from station.files.touchstone import read_sweep
 from station.model.band import Band
 from station.model.entries import MAX_ORDER, MIN_ORDER, canonical_entry, entry_nodes, main_line
-from station.model.limits import Limits, Mask
 from station.model.spec import CouplingSpec, Spec
-from station.model.sweep import Sweep
 from station.model.units import format_frequency, parse_frequency
 
 MAX_BYTES = 2**20
 
-ElementReader = Callable[[str], Sweep]
 _OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
 
@@ -42,7 +35,7 @@ def load_spec(path: PathLike) -> Spec:
     return parse_spec(text, str(file), lambda name: read_sweep(file.parent / name.replace("\\", "/")))
 
 
-def parse_spec(text: str, source: str, read_element: ElementReader | None) -> Spec:
+def parse_spec(text: str, source: str, read_element: SweepReader | None) -> Spec:
     """Without ``read_element``, a spec that names a file is refused."""
     check_size(len(text), MAX_BYTES, source)
     table = validate(_SpecTable, parse_toml(text, source), source)
@@ -63,7 +56,7 @@ class _Coupling(ElementTable):
             raise InputError("'zero_side' is for an element; give a linear coupling its 'zero'")
         return self
 
-    def specify(self, band: Band, read_element: ElementReader | None) -> CouplingSpec:
+    def specify(self, band: Band, read_element: SweepReader | None) -> CouplingSpec:
         if self.zero and self.zero_side and (self.zero > band.center_hz) != (self.zero_side == "above"):
             raise InputError(f"its zero, {format_frequency(self.zero)}, is not {self.zero_side} the band")
         if self.file is None:
@@ -100,29 +93,7 @@ class _Resonators(Table):
     half_wavelengths: Annotated[tuple[Annotated[int, Field(ge=1, le=8)], ...], _OneOrMany] = ()
 
 
-class _Mask(Table):
-    start: Frequency = Field(alias="from")
-    to: Frequency
-    db: Decibels
-
-
-class _Limits(CommonLimits):
-    rejection: Annotated[tuple[_Mask, ...], Field(max_length=MAX_MASKS)] = ()
-    zero_tolerance: Frequency | None = None
-
-    def build(self, order: int, band: Band) -> Limits:
-        masks = tuple(Mask(mask.start, mask.to, mask.db) for mask in self.rejection)
-        lower, upper = band.edges_hz
-        for mask in masks:
-            if mask.from_hz <= upper and mask.to_hz >= lower:
-                raise InputError(
-                    f"the rejection mask from {format_frequency(mask.from_hz)} enters the passband"
-                )
-        limits = Limits(**self.common(order), rejection=masks, zero_tolerance_hz=self.zero_tolerance)
-        return check_limits(limits)
-
-
-class _SpecTable(Table):
+class _SpecTable(LimitKeys, ManufactureKeys):
     name: Name | None = None
     order: Annotated[int, Field(ge=MIN_ORDER, le=MAX_ORDER)]
     center: Frequency
@@ -134,12 +105,10 @@ class _SpecTable(Table):
     topology: Annotated[Literal["inline", "folded"], FoldedCase] | None = None
     couplings: dict[str, _Coupling] = Field(default_factory=dict)
     resonators: _Resonators = _Resonators()
-    limits: _Limits = _Limits()
 
-    def build(self, file_name: str, read_element: ElementReader | None) -> Spec:
+    def build(self, file_name: str, read_element: SweepReader | None) -> Spec:
         band = Band(self.center, self.bandwidth)
-        with located("limits"):
-            limits = self.limits.build(self.order, band)
+        limits = self.build_limits(self.order, band, read_element)
         return Spec(
             name=self.name or file_name[:100],
             order=self.order,
@@ -154,9 +123,10 @@ class _SpecTable(Table):
             lengths_mm=self._per_resonator("lengths_mm", self.resonators.lengths_mm),
             half_wavelengths=self._per_resonator("half_wavelengths", self.resonators.half_wavelengths),
             limits=limits,
+            manufacture=self.build_manufacture(),
         )
 
-    def _couplings(self, band: Band, read_element: ElementReader | None) -> dict[str, CouplingSpec]:
+    def _couplings(self, band: Band, read_element: SweepReader | None) -> dict[str, CouplingSpec]:
         couplings = {}
         for entry, coupling in by_entry(self.couplings, self.order).items():
             with located(f"couplings.{entry}"):

@@ -5,31 +5,24 @@ import math
 import os
 import re
 from dataclasses import asdict
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat
 
 from station.errors import InputError
+from station.files.geometry_tables import GeometryTable, GuideTable, geometry_document
+from station.files.limit_tables import TemplateLimits, limits_document
 from station.files.schema import Table, located, parse_json, validate
 from station.files.tables import (
-    MAX_MASKS,
-    CommonLimits,
-    Decibels,
-    ElementTable,
-    GuideTable,
     Name,
     UnloadedQ,
     by_entry,
-    check_limits,
 )
 from station.files.text import PathLike, check_size, read_text, write_file
 from station.model.band import Band
 from station.model.dcm import Dcm
 from station.model.dispersion import Dispersion
 from station.model.entries import check_order, main_line
-from station.model.geometry import DIMENSIONS, Element, Geometry, Rework
-from station.model.guide import Guide
-from station.model.limits import Limits, Mask
 from station.model.template import Template
 
 MAX_BYTES = 8 * 2**20
@@ -69,11 +62,11 @@ def format_template(template: Template) -> str:
         "return_loss_db": template.return_loss_db,
         # Twelve digits survive the trip to a loss and back.
         "unloaded_q": [float(f"{band.unloaded_q(loss):.12g}") if loss else None for loss in dcm.loss],
-        "limits": asdict(template.limits),
+        "limits": limits_document(template.limits),
         "m0": dict(dcm.m0),
         "md": {entry: _curve_document(dcm.md[entry]) for entry in dcm.m0 if entry in dcm.md},
         "waveguide": asdict(guide) if guide else None,
-        "geometry": _geometry_document(template.geometry) if template.geometry else None,
+        "geometry": geometry_document(template.geometry) if template.geometry else None,
     }
     checked = validate(_TemplateTable, document, f"template '{template.name}'")
     text = json.dumps(checked.model_dump(exclude_defaults=True), indent=2, ensure_ascii=False)
@@ -83,15 +76,6 @@ def format_template(template: Template) -> str:
 
 def _curve_document(curve: Dispersion) -> dict[str, Any]:
     return {"slope": curve.slope} if curve.is_linear else asdict(curve)
-
-
-def _geometry_document(geometry: Geometry) -> dict[str, Any]:
-    return {
-        "elements": {entry: {"element": it.kind, **it.dimensions} for entry, it in geometry.elements.items()},
-        "lengths_mm": geometry.lengths_mm,
-        "rework": {entry: asdict(rework) for entry, rework in geometry.rework.items()},
-        "te10_only": geometry.te10_only,
-    }
 
 
 class _Curve(Table):
@@ -107,47 +91,6 @@ class _Curve(Table):
         return Dispersion.linear(self.slope)
 
 
-class _Mask(Table):
-    from_hz: PositiveFloat
-    to_hz: PositiveFloat
-    db: Decibels
-
-
-class _Limits(CommonLimits):
-    rejection: Annotated[tuple[_Mask, ...], Field(max_length=MAX_MASKS)] = ()
-    zero_tolerance_hz: PositiveFloat | None = None
-
-    def build(self, order: int) -> Limits:
-        masks = tuple(Mask(**dict(mask)) for mask in self.rejection)
-        limits = Limits(**self.common(order), rejection=masks, zero_tolerance_hz=self.zero_tolerance_hz)
-        return check_limits(limits)
-
-
-class _Rework(Table):
-    dimension: str
-    per_mm: float
-
-
-class _Geometry(Table):
-    elements: dict[str, ElementTable]
-    lengths_mm: tuple[PositiveFloat, ...]
-    rework: dict[str, _Rework] = Field(default_factory=dict)
-    te10_only: bool = False
-
-    def build(self, order: int, guide: Guide | None) -> Geometry:
-        if guide is None or len(self.lengths_mm) != order:
-            raise InputError(f"a geometry needs a waveguide and {order} lengths")
-        tables = by_entry(self.elements, order)
-        elements: dict[str, Element] = {}
-        for entry in main_line(order):
-            element = tables[entry].build() if entry in tables else None
-            if element is None or len(element.dimensions) < len(DIMENSIONS[element.kind]):
-                raise InputError(f"the geometry lacks element {entry}, or one of its dimensions")
-            elements[entry] = element
-        rework = {entry: Rework(**dict(table)) for entry, table in by_entry(self.rework, order).items()}
-        return Geometry(guide, elements, self.lengths_mm, rework, self.te10_only)
-
-
 class _TemplateTable(Table):
     format: str
     version: Literal[1]
@@ -157,11 +100,11 @@ class _TemplateTable(Table):
     bandwidth_hz: PositiveFloat
     return_loss_db: float
     unloaded_q: tuple[UnloadedQ | None, ...] = ()
-    limits: _Limits
+    limits: TemplateLimits
     m0: dict[str, float]
     md: dict[str, _Curve] = Field(default_factory=dict)
     waveguide: GuideTable | None = None
-    geometry: _Geometry | None = None
+    geometry: GeometryTable | None = None
 
     def build(self) -> Template:
         check_order(self.order)

@@ -30,6 +30,13 @@ class Element:
 
 
 @dataclass(frozen=True)
+class Manufacture:
+    """How the part is to be made. ``tolerance_mm`` is the most by which a dimension may be out."""
+
+    tolerance_mm: float | None = None
+
+
+@dataclass(frozen=True)
 class Rework:
     """The dimension that sets an entry of M0, and how much the entry grows per millimetre of it."""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from station.model.band import Band
-from station.model.geometry import Element
+from station.model.geometry import Element, Manufacture
 from station.model.guide import Guide
 from station.model.limits import Limits
 from station.model.sweep import Sweep
@@ -41,6 +41,7 @@ class Spec:
     lengths_mm: tuple[float, ...] = ()
     half_wavelengths: tuple[int, ...] = ()
     limits: Limits = field(default_factory=Limits)
+    manufacture: Manufacture = field(default_factory=Manufacture)
 
     @property
     def loss(self) -> tuple[float, ...]:

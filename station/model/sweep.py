@@ -18,10 +18,16 @@ MAX_POINTS = 500_001
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """``s`` has shape (frequencies, 2, 2); the frequencies are positive and strictly rising."""
+    """``s`` has shape (frequencies, 2, 2); the frequencies are positive and strictly rising.
+
+    In a ``one_path`` sweep only S11 and S21 were measured: S12 repeats S21, and S22 is zero and means
+    nothing. ``header`` holds the comment lines at the top of the file that it came from.
+    """
 
     frequency_hz: Reals
     s: Complexes
+    one_path: bool = False
+    header: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         points = len(self.frequency_hz)

@@ -46,6 +46,7 @@ class SimulatedUnit:
     ) -> None:
         settings = settings or UnitSettings()
         self.screws = tuple(screws)
+        self.usual_frequencies = default_frequencies(template)
         self._template, self._lock = template, threading.Lock()
         machining, mechanics, bench = np.random.default_rng(settings.seed).spawn(3)
 
@@ -154,7 +155,7 @@ class DirectAnalyser:
         return self.unit.measure(self.frequency_hz).to_network()
 
 
-def default_screws(template: Template) -> list[Screw]:
+def default_screws(template: Template, settings: UnitSettings | None = None) -> list[Screw]:
     """A screw on each resonator and on each coupling."""
     return list(screws_on(template.order, [*main_line(template.order), *template.dcm.cross_couplings]))
 

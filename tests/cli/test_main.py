@@ -1,6 +1,6 @@
 import pytest
 
-from station.cli import synth
+from station.cli.commands import synth
 from tests.places import SPECS
 
 

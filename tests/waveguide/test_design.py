@@ -235,7 +235,5 @@ def test_impossible_requests_name_their_cause(middle, options, error, cause):
 def test_an_opening_too_fine_to_machine_is_named():
     geometry = load_template(FIXTURES / "templates" / "four-pole.json").geometry
     assert advice.narrow_openings(geometry) == []
-    (warning,) = advice.narrow_openings(
-        with_dimensions(geometry, {Dimension("2-3", "lower_height_mm"): 0.1})
-    )
+    (warning,) = advice.narrow_openings(with_dimensions(geometry, {Dimension("2-3", "lower_height_mm"): 0.1}))
     assert "element 2-3 has lower_height_mm = 0.100" in warning

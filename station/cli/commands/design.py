@@ -1,4 +1,4 @@
-"""``station design``: a specification to machinable dimensions and their template."""
+"""``station design``: design a waveguide filter: its dimensions and their template."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""``station serve``: the HTTP service and the operator's page."""
+"""``station serve``: serve the HTTP API and the operator's page."""
 
 import os
 import sys

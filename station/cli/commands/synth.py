@@ -1,4 +1,4 @@
-"""``station synth``: a specification without geometry to its template."""
+"""``station synth``: synthesise the template of a specification without geometry."""
 
 from dataclasses import replace
 from pathlib import Path

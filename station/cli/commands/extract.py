@@ -1,4 +1,4 @@
-"""``station extract``: a sweep file to the filter's coupling matrix."""
+"""``station extract``: extract a filter's coupling matrix from a sweep file."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""``station yield``: how many simulated units the tuner finishes, and in how many sweeps."""
+"""``station yield``: tune many simulated units, and count passes and sweeps."""
 
 from collections.abc import Sequence
 from dataclasses import replace

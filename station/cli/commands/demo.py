@@ -1,4 +1,4 @@
-"""``station demo``: the main job from end to end, on a simulated bench."""
+"""``station demo``: tune a simulated filter from end to end."""
 
 from dataclasses import replace
 from pathlib import Path
