@@ -1,6 +1,7 @@
 """The package's exceptions. Each message names the cause and, where there is one, the remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import ClassVar
 
@@ -15,6 +16,10 @@ class InputError(StationError, ValueError):
     """A file, an argument or a sweep cannot be used as given."""
 
 
+class SweepError(InputError):
+    """The sweep cannot show whether the unit meets a limit, so there is no verdict."""
+
+
 class UnreachableError(StationError):
     """The specification is well formed, but no filter of that kind meets it."""
 
@@ -25,6 +30,15 @@ class BenchError(StationError):
     """The station is at fault, not the unit: an instrument, a link or the database failed."""
 
     exit_status = 3
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Say which file or table an error raised inside is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

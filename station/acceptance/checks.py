@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.acceptance.coverage import SweepError, check_coverage, check_measured, describe_span, poles
+from station.acceptance.coverage import check_coverage, check_measured, describe_span, poles
 from station.acceptance.group_delay import group_delay
 from station.acceptance.interpolation import S11, S21, S22, Traces
 from station.acceptance.limits import effective_limits, skirts
 from station.acceptance.nulls import find_null
 from station.acceptance.verdict import Check
+from station.errors import SweepError
 from station.extraction import Extraction
 from station.model.arrays import loss_db
 from station.model.limits import Mask

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import eigvals
 
-from station.errors import InputError
+from station.errors import SweepError
 from station.model.arrays import Complexes, Reals
 from station.model.band import Band
 from station.model.dcm import Dcm
@@ -16,10 +16,6 @@ _LEAST_POINTS = 12
 _POINTS_PER_POLE = 3
 _ROUNDING = 1e-4  # of the bandwidth: a sweep set to end on an edge may stop this short of it
 _MOST_POWER = 1.25  # about 1 dB of gain, which no calibration error explains
-
-
-class SweepError(InputError):
-    """The sweep cannot show whether the unit meets a limit, so there is no verdict."""
 
 
 def poles(dcm: Dcm) -> Complexes:

@@ -5,15 +5,25 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from station.acceptance.checks import Inspection, MeasuredCheck
-from station.acceptance.coverage import SweepError
 from station.acceptance.diagnosis import likely_cause
 from station.acceptance.verdict import Check, Verdict
+from station.errors import SweepError
 from station.extraction import Extraction, ExtractionError, extract
+from station.model.deembedding import deembed
 from station.model.sweep import Sweep
 from station.model.template import Template
+from station.model.validity import measured_part
 
 if TYPE_CHECKING:
     import skrf
+
+
+def as_specified(sweep: Sweep | skrf.Network, template: Template) -> Sweep:
+    """The traces that were really measured, at the unit's own ports and in its own impedance.
+
+    Extract from this and plot this. Applying it twice changes nothing.
+    """
+    return deembed(measured_part(Sweep.of(sweep)), template.limits.ports)
 
 
 def judge(

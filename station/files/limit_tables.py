@@ -98,4 +98,4 @@ class TemplateLimits(CommonLimits):
 
 
 def limits_document(limits: Limits) -> dict[str, Any]:
-    return asdict(limits)
+    return {key: value for key, value in asdict(limits).items() if key != "ports"}

@@ -2,14 +2,14 @@
 
 import json
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from station.errors import InputError, suggestion
+from station.errors import located as located
 from station.model.units import parse_frequency
 
 Frequency = Annotated[float, BeforeValidator(parse_frequency)]
@@ -76,15 +76,6 @@ def validate(table: type[AnyTable], data: Mapping[str, Any], source: str, *, ver
         return table.model_validate(data)
     except ValidationError as error:
         raise InputError(f"{source}: {_explain(error.errors()[0])}") from None
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Say which file or table an error raised inside is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

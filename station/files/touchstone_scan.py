@@ -11,6 +11,8 @@ from station.model.sweep import MAX_POINTS
 _KEYWORD = re.compile(r"\[([^\]]*)\]\s*(.*)")
 _PORT_IMPEDANCE = re.compile(r"[\s!]*port impedance\s*([-+.\d].*)", re.IGNORECASE)
 _NOISE_COLUMNS = 5
+_MOST_HEADER_LINES = 200  # an analyser writes about ten, and a field solver one for each variable
+_LONGEST_HEADER_LINE = 500
 _OTHER_FORMATS = {"citifile": "a CITIfile", "begin ch": "a PNA CSV file", "begin acdata": "an MDIF file"}
 
 
@@ -32,6 +34,7 @@ class Scan:
     row_lines: list[int] = field(default_factory=list)
     # HFSS states the port impedances in a comment after each row.
     port_impedances: list[list[float]] = field(default_factory=list)
+    header: list[str] = field(default_factory=list)
     last_line: int = 0
     columns: int = 9
 
@@ -69,7 +72,11 @@ class Scan:
             raise InputError("there is no [End]; the file was cut short, so save it again")
 
     def _read_comment(self, comment: str) -> None:
-        if not comment or not self.row_lines:
+        if not self.row_lines:
+            if comment.strip() and len(self.header) < _MOST_HEADER_LINES:
+                self.header.append(comment.strip()[:_LONGEST_HEADER_LINE])
+            return
+        if not comment:
             return
         if stated := _PORT_IMPEDANCE.match(comment):
             self.port_impedances.append([])

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from station.model.deembedding import Ports
+
 
 @dataclass(frozen=True)
 class Mask:
@@ -25,6 +27,7 @@ class Limits:
     zero_tolerance_hz: float | None = None
     entry_tolerances: Mapping[str, float] = field(default_factory=dict)
     guard_bands: Mapping[str, float] = field(default_factory=dict)  # by the name of the limit, in its unit
+    ports: Ports = field(default_factory=Ports)
 
     def guard_band(self, limit: str) -> float:
         return self.guard_bands.get(limit, 0.0)

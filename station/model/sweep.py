@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,6 +28,10 @@ class Sweep:
     s: Complexes
     one_path: bool = False
     header: tuple[str, ...] = ()
+    mirrored: bool = False  # one-path data that came with S22 filled by a copy of S11
+    ohms: float = 50.0  # what ``s`` is referred to
+    file_ohms: float | None = None  # what its file was referred to, if the reader renormalised it
+    deembedded: bool = False  # already the unit's own: a template's pads and fixtures are not in it
 
     def __post_init__(self) -> None:
         points = len(self.frequency_hz)
@@ -50,13 +54,32 @@ class Sweep:
         frequency_hz = np.asarray(data.f, dtype=float)
         rising = np.argsort(frequency_hz)
         rising = rising[frequency_hz[rising] != 0]
-        return cls(frequency_hz[rising], np.asarray(data.s, dtype=complex)[rising])
+        stated = np.unique(getattr(data, "z0", 50.0))
+        ohms = float(stated[0].real) if len(stated) == 1 and stated[0].real > 0 else 50.0
+        return cls(frequency_hz[rising], np.asarray(data.s, dtype=complex)[rising], ohms=ohms)
 
     def to_network(self) -> skrf.Network:
         import skrf  # takes most of a second, and many commands never need it
 
-        return skrf.Network(frequency=skrf.Frequency.from_f(self.frequency_hz, unit="Hz"), s=self.s, z0=50)
+        frequency = skrf.Frequency.from_f(self.frequency_hz, unit="Hz")
+        return skrf.Network(frequency=frequency, s=self.s, z0=self.ohms)
 
     def flipped(self) -> Sweep:
-        """The same unit with its ports exchanged."""
-        return Sweep(self.frequency_hz, self.s[:, ::-1, ::-1])
+        """The same unit with its ports exchanged. Of a one-path sweep, S11 then means nothing."""
+        return replace(self, s=self.s[:, ::-1, ::-1])
+
+
+def both_ways(forward: Sweep, turned: Sweep) -> Sweep:
+    """All four S-parameters, from S11 and S21 of a unit and of the same unit turned round."""
+    if not forward.one_path:
+        raise InputError("the first has all four S-parameters already, so it needs no reversed sweep")
+    same_points = len(forward.s) == len(turned.s) and np.allclose(
+        forward.frequency_hz, turned.frequency_hz, rtol=1e-9, atol=0
+    )
+    if not same_points or forward.ohms != turned.ohms:
+        raise InputError("they differ in frequencies or impedance; take both with the same settings")
+    if np.array_equal(forward.s[:, 0, 0], turned.s[:, 0, 0]):
+        raise InputError("they hold the same sweep; turn the unit round, and sweep it again")
+    s = np.stack([forward.s[:, :, 0], turned.s[:, ::-1, 0]], axis=2)
+    header = tuple(dict.fromkeys(forward.header + turned.header))
+    return Sweep(forward.frequency_hz, s, header=header, ohms=forward.ohms)

@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
-from station.model.arrays import Complexes
+from station.model.arrays import Complexes, Reals
 from station.model.band import Band
 from station.model.dcm import Dcm
 from station.model.geometry import Geometry
 from station.model.guide import Guide
 from station.model.limits import Limits
 from station.model.response import response
+from station.model.sweep import Sweep
 from station.model.zeros import zeros_hz
 
 
@@ -44,3 +45,7 @@ class Template:
     def response(self, frequency_hz: ArrayLike) -> Complexes:
         """S of the perfect unit, with shape (frequencies, 2, 2)."""
         return response(self.dcm, self.band.omega(frequency_hz))
+
+    def sweep(self, frequency_hz: Reals) -> Sweep:
+        """The perfect unit at its own ports, ready to be judged whatever pads or fixtures are declared."""
+        return Sweep(frequency_hz, self.response(frequency_hz), deembedded=True)

@@ -1,0 +1,43 @@
+"""The one estimator of the noise on a measured trace."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station.model.arrays import Complexes, Reals
+
+LEAST_NOISE = 1e-9  # -180 dB, under any analyser's floor, so that exact data still have finite weights
+_RUN = 7  # points in a sixth difference; a filter's trace has next to none outside its passband
+_MOST_RUNS = 400  # enough to know the quartile to 5%
+_RAYLEIGH_QUARTILE = np.sqrt(-np.log(0.75))  # of |complex Gaussian noise|, in its rms
+
+
+def noise_rms(frequency_hz: Reals, traces: Complexes) -> Reals:
+    """The rms of the complex white noise on each trace, in the units of S.
+
+    ``traces`` has frequency on its first axis and the result has the other axes, so ``sweep.s`` gives a
+    2 x 2 array. The grid may be uneven, and the port lines need not be taken out. A smooth trace has
+    almost no sixth divided differences, and their lower quartile ignores the passband, spurs and bad points.
+    """
+    if len(frequency_hz) < _RUN:
+        return np.full(traces.shape[1:], LEAST_NOISE)
+    starts = np.unique(np.linspace(0, len(frequency_hz) - _RUN, _MOST_RUNS).astype(int))
+    scatter = roughness(frequency_hz, traces.reshape(len(traces), -1), starts)
+    quartile = np.sort(scatter, axis=0)[len(scatter) // 4]
+    return np.maximum(quartile / _RAYLEIGH_QUARTILE, LEAST_NOISE).reshape(traces.shape[1:])
+
+
+def roughness(frequency_hz: Reals, traces: Complexes, starts: NDArray[np.intp]) -> Reals:
+    """Each column's sixth divided difference from each start, scaled so that noise keeps its rms."""
+    runs = starts[:, None] + np.arange(_RUN)
+    offsets_hz = frequency_hz[runs] - frequency_hz[starts, None]
+    nodes = offsets_hz / offsets_hz[:, -1:]
+    taps = 1 / (nodes[:, :, None] - nodes[:, None, :] + np.eye(_RUN)).prod(axis=2)
+    taps /= np.linalg.norm(taps, axis=1, keepdims=True)
+    # A line's spin is read from the next run: read from this one, it would cancel some of the noise too.
+    beside = np.where(
+        runs[:, -1:] + _RUN < len(frequency_hz), runs + _RUN, np.maximum(runs - _RUN, runs - runs[:, :1])
+    )
+    turns = (traces[beside[:, 1:]] * traces[beside[:, :-1]].conj()).sum(axis=1)
+    spin = np.angle(turns) / np.diff(frequency_hz[beside]).mean(axis=1, keepdims=True)
+    steady = traces[runs] * np.exp(-1j * offsets_hz[:, :, None] * spin[:, None, :])
+    return np.abs(taps[:, None, :] @ steady)[:, 0]
