@@ -1,5 +1,6 @@
-"""Specification files: TOML, format version 1. See docs/formats.md."""
+"""Specification files: TOML, format versions 1 and 2. See docs/formats.md."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -24,6 +25,7 @@ from station.model.spec import CouplingSpec, Spec
 from station.model.units import format_frequency, parse_frequency
 
 MAX_BYTES = 2**20
+_NEWEST = 2  # version 2 only adds keys, so one table reads both
 
 _OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
@@ -38,7 +40,7 @@ def load_spec(path: PathLike) -> Spec:
 def parse_spec(text: str, source: str, read_element: SweepReader | None) -> Spec:
     """Without ``read_element``, a spec that names a file is refused."""
     check_size(len(text), MAX_BYTES, source)
-    table = validate(_SpecTable, parse_toml(text, source), source)
+    table = validate(_SpecTable, parse_toml(text, source), source, version=_NEWEST)
     with located(source):
         return table.build(Path(source).stem, read_element)
 
@@ -96,9 +98,11 @@ class _Resonators(Table):
 class _SpecTable(LimitKeys, ManufactureKeys):
     name: Name | None = None
     order: Annotated[int, Field(ge=MIN_ORDER, le=MAX_ORDER)]
-    center: Frequency
-    bandwidth: Frequency
-    return_loss_db: Annotated[float, Field(gt=0, le=60)]
+    center: Frequency | None = None
+    bandwidth: Frequency | None = None
+    passband: tuple[Frequency, ...] | None = None
+    return_loss_db: Annotated[float, Field(gt=0, le=60)] | None = None
+    ripple_db: Annotated[float, Field(ge=1e-5, le=6)] | None = None  # return losses from 56 dB to 1.3 dB
     waveguide: GuideTable | None = None
     zeros: Annotated[tuple[_Zero, ...], Field(max_length=MAX_ORDER)] = ()
     cross_couplings: tuple[str, ...] = ()
@@ -107,13 +111,13 @@ class _SpecTable(LimitKeys, ManufactureKeys):
     resonators: _Resonators = _Resonators()
 
     def build(self, file_name: str, read_element: SweepReader | None) -> Spec:
-        band = Band(self.center, self.bandwidth)
+        band = self._band()
         limits = self.build_limits(self.order, band, read_element)
         return Spec(
             name=self.name or file_name[:100],
             order=self.order,
             band=band,
-            return_loss_db=self.return_loss_db,
+            return_loss_db=self._return_loss_db(),
             guide=self.waveguide.build() if self.waveguide else None,
             couplings=self._couplings(band, read_element),
             zeros=tuple(root for zero in self.zeros for root in zero.roots(band)),
@@ -125,6 +129,31 @@ class _SpecTable(LimitKeys, ManufactureKeys):
             limits=limits,
             manufacture=self.build_manufacture(),
         )
+
+    def _band(self) -> Band:
+        if self.passband is None:
+            if self.center is None or self.bandwidth is None:
+                missing = "center" if self.center is None else "bandwidth"
+                raise InputError(f"'{missing}' is missing; give 'center' and 'bandwidth', or 'passband'")
+            return Band(self.center, self.bandwidth)
+        if self.center or self.bandwidth:
+            raise InputError("give 'passband', or 'center' and 'bandwidth', not both")
+        if len(self.passband) != 2:
+            raise InputError('passband: give its two edges, like ["525 MHz", "575 MHz"]')
+        return Band.between(*self.passband)
+
+    def _return_loss_db(self) -> float:
+        """Without loss, the power that a ripple takes from S21 is reflected."""
+        if self.ripple_db is None:
+            if self.return_loss_db is None:
+                raise InputError("'return_loss_db' is missing; give it, or the passband's 'ripple_db'")
+            return self.return_loss_db
+        if self.return_loss_db is not None:
+            raise InputError(
+                "'return_loss_db' and 'ripple_db' each fix the other, so give one; "
+                "a ripple that units must meet belongs under [limits]"
+            )
+        return -10 * math.log10(1 - 10 ** (-self.ripple_db / 10))
 
     def _couplings(self, band: Band, read_element: SweepReader | None) -> dict[str, CouplingSpec]:
         couplings = {}

@@ -1,4 +1,4 @@
-"""Template files: JSON, format version 1. See docs/formats.md."""
+"""Template files: JSON, format versions 1 and 2. See docs/formats.md."""
 
 import json
 import math
@@ -18,6 +18,7 @@ from station.files.tables import (
     UnloadedQ,
     by_entry,
 )
+from station.files.template_version import NEWEST, lowest_version
 from station.files.text import PathLike, check_size, read_text, write_file
 from station.model.band import Band
 from station.model.dcm import Dcm
@@ -30,7 +31,7 @@ _FORMAT = "filter-station template"
 
 
 def load_template(path: PathLike) -> Template:
-    """Read a template that ``station synth`` or ``station design`` wrote."""
+    """Read a template that ``station synth``, ``station design`` or ``station template`` wrote."""
     return parse_template(read_text(path, max_bytes=MAX_BYTES), os.fspath(path))
 
 
@@ -43,7 +44,7 @@ def parse_template(text: str, source: str) -> Template:
     data = parse_json(text, source) if text.lstrip().startswith("{") else {}
     if data.get("format") != _FORMAT:
         raise InputError(f"{source} is not a template; make one with 'station synth SPEC.toml -o FILE.json'")
-    table = validate(_TemplateTable, data, source)
+    table = validate(_TemplateTable, data, source, version=NEWEST)
     with located(source):
         return table.build()
 
@@ -54,7 +55,7 @@ def format_template(template: Template) -> str:
     guide = template.geometry.guide if template.geometry else template.guide
     document = {
         "format": _FORMAT,
-        "version": 1,
+        "version": NEWEST,
         "name": template.name,
         "order": dcm.order,
         "center_hz": band.center_hz,
@@ -68,8 +69,9 @@ def format_template(template: Template) -> str:
         "waveguide": asdict(guide) if guide else None,
         "geometry": geometry_document(template.geometry) if template.geometry else None,
     }
-    checked = validate(_TemplateTable, document, f"template '{template.name}'")
-    text = json.dumps(checked.model_dump(exclude_defaults=True), indent=2, ensure_ascii=False)
+    checked = validate(_TemplateTable, document, f"template '{template.name}'", version=NEWEST)
+    stated = checked.model_dump(exclude_defaults=True)
+    text = json.dumps(stated | {"version": lowest_version(stated)}, indent=2, ensure_ascii=False)
     # A list of numbers reads better on one line.
     return re.sub(r"\[\n[-+\de.,\snul]+\]", lambda numbers: json.dumps(json.loads(numbers[0])), text) + "\n"
 
@@ -93,7 +95,7 @@ class _Curve(Table):
 
 class _TemplateTable(Table):
     format: str
-    version: Literal[1]
+    version: Literal[1, 2]
     name: Name
     order: int
     center_hz: PositiveFloat

@@ -1,5 +1,7 @@
 """The passband, and the mapping between hertz and the low-pass variable Omega."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -25,6 +27,16 @@ class Band:
                 f"{format_frequency(self.center_hz)}: it must lie between a millionth of the centre and "
                 "the centre. A number without a unit is in hertz"
             )
+
+    @classmethod
+    def between(cls, lower_hz: float, upper_hz: float) -> Band:
+        """The band with these edges."""
+        if not 0 < lower_hz < upper_hz:
+            raise InputError(
+                f"the passband cannot run from {format_frequency(lower_hz)} to {format_frequency(upper_hz)}; "
+                "give its lower edge first, and each edge with its unit"
+            )
+        return cls(math.sqrt(lower_hz * upper_hz), upper_hz - lower_hz)
 
     @property
     def fractional(self) -> float:

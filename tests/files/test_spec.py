@@ -19,6 +19,12 @@ def test_the_four_pole_reads_as_written():
     assert spec.limits.rejection[0] == Mask(10.5e9, 10.7e9, 42)
 
 
+def test_a_datasheet_s_edges_and_ripple():
+    spec = parse_spec('order = 4\npassband = ["525 MHz", "575 MHz"]\nripple_db = 0.1', "s", None)
+    assert spec.band.edges_hz == pytest.approx((525e6, 575e6), rel=1e-12)
+    assert spec.return_loss_db == pytest.approx(16.43, abs=0.005)  # any table of VSWR: 1.355
+
+
 def test_element_files_are_found_beside_the_spec(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     assert load_spec(SPECS / "from-files.toml").couplings["2-3"].data.frequency_hz[0] == pytest.approx(10.2e9)
@@ -61,7 +67,10 @@ def test_however_it_was_saved(saved, tmp_path):
         (PLAIN.replace("= 4", "= 400"), "order: must be less than or equal to 24"),
         (PLAIN.replace("= 20", "= nan"), "return_loss_db: must be a finite number"),
         (PLAIN.replace('"11 GHz"', "11 GHz"), "not valid TOML: .*line 2"),
-        (PLAIN + "version = 2", "upgrade filter-station"),
+        (PLAIN + 'passband = ["1 GHz", "1.1 GHz"]', "not both"),
+        ('order = 4\npassband = ["2 GHz", "1.9 GHz"]\nripple_db = 1', "lower edge first"),
+        (PLAIN + "ripple_db = 0.1", "each fix the other"),
+        (PLAIN + "version = 3", "upgrade filter-station"),
         (PLAIN + 'name = "Tr\ufffdger"', "save the file as UTF-8"),
         (PLAIN + 'cross_couplings = ["1-2"]', "not a cross coupling"),
         (PLAIN + '[couplings]\n1-3 = { zero = "12 GHz" }', "couplings.1-3: it is not on the main line"),

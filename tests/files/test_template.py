@@ -1,3 +1,4 @@
+import hashlib
 import json
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 from station.errors import InputError
 from station.files.template import format_template, load_template, parse_template, save_template
+from station.files.template_version import lowest_version
 from station.model.geometry import Rework
 from station.model.limits import Limits, Mask
 from tests.places import FIXTURES, SPECS
@@ -27,6 +29,27 @@ def test_version_1_opens_whole():
     assert (template.geometry.lengths_mm, template.geometry.te10_only) == ((16.9, 17), True)
 
 
+def test_version_1_keeps_the_hash_that_the_first_release_stored_in_records():
+    text = format_template(load_template(VERSION_1))
+    released = "dd951f5e5a58a3a4afa4d254dff87e249bdd147a3f4a952bd63cad40d96d66ee"
+    assert hashlib.sha256(text.encode()).hexdigest() == released
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"later": 1},
+        {"limits": {"later": 1}},
+        {"limits": {"guard_bands": {"later": 1}}},
+        {"limits": {"rejection": [{"from_hz": 0, "to_hz": 1e9, "db": 20}]}},
+        {"geometry": {"elements": {"S-1": {"element": "window", "later": 1}}}},
+        {"m0": {"S-1": 1, "S-2": 1, "1-L": 1, "2-L": -1}},
+    ],
+)
+def test_whatever_the_first_release_would_refuse_is_version_2(change):
+    assert lowest_version(json.loads(VERSION_1.read_bytes()) | change) == 2
+
+
 def test_saving_changes_neither_the_response_nor_the_text(tmp_path):
     template = load_template(VERSION_1)
     save_template(template, tmp_path / "new" / "copy.json")
@@ -40,7 +63,7 @@ def test_saving_changes_neither_the_response_nor_the_text(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"order": 10**9}, "from 1 to 24"),
         ({"m0": {"S-1": 1, "2-L": 1}}, "lacks the main-line coupling 1-2"),
         ({"md": {"1-2": {"omega": [0, 0], "values": [1, 2]}}}, "rising order"),
