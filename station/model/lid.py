@@ -1,0 +1,98 @@
+"""Where the screws are: on the lid, and on the gantry's table once two of them have been taught."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from station.errors import InputError
+from station.model.entries import entry_nodes, main_line
+from station.model.geometry import Geometry
+from station.model.screw import Screw
+
+Point = tuple[float, float]
+
+CAVITY_PITCH_MM = 30.0  # of a made-up lid; usual for combline cavities near 2 GHz
+_LEAST_BASELINE_MM = 5.0  # closer screws say little about the lid's angle
+_MOST_MISFIT_MM = 1.0  # twice what a person can judge by eye, and less than any two screws are apart
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The lid on the table: its origin, its angle, and the Z at which the bit touches a screw at its zero."""
+
+    origin_mm: Point
+    angle_deg: float
+    top_mm: float
+
+    def on_table(self, on_lid: Point) -> Point:
+        point = complex(*self.origin_mm) + complex(*on_lid) * self._rotation
+        return point.real, point.imag
+
+    def on_lid(self, on_table: Point) -> Point:
+        point = (complex(*on_table) - complex(*self.origin_mm)) / self._rotation
+        return point.real, point.imag
+
+    @property
+    def _rotation(self) -> complex:
+        return cmath.rect(1, math.radians(self.angle_deg))
+
+
+def place_lid(places_mm: Mapping[str, Point], taught_mm: Mapping[str, Point], top_mm: float) -> Placement:
+    """The rotation and shift that bring two screws of the lid nearest to where they were found on the table.
+
+    Their distance apart is the check: it shows a wrong screw, a wrong drawing or a wrong steps_per_mm.
+    """
+    first, second = taught_mm
+    drawn = complex(*places_mm[second]) - complex(*places_mm[first])
+    found = complex(*taught_mm[second]) - complex(*taught_mm[first])
+    if abs(drawn) < _LEAST_BASELINE_MM:
+        raise InputError(f"{first} and {second} are only {abs(drawn):.1f} mm apart; teach two far apart")
+    if not abs(abs(found) - abs(drawn)) <= _MOST_MISFIT_MM:
+        raise InputError(
+            f"{first} and {second} are {abs(drawn):.1f} mm apart on the lid, but were taught "
+            f"{abs(found):.1f} mm apart; check that they are the right screws, their positions, "
+            "and the axes' steps_per_mm"
+        )
+    angle = cmath.phase(found / drawn)
+    middle_on_lid = complex(*places_mm[first]) + drawn / 2
+    origin = complex(*taught_mm[first]) + found / 2 - middle_on_lid * cmath.rect(1, angle)
+    return Placement((origin.real, origin.imag), math.degrees(angle), top_mm)
+
+
+def waveguide_places(geometry: Geometry) -> dict[str, Point]:
+    """By entry, the middle of each cavity and each element, along the guide's axis from its first face."""
+    places, along = {}, 0.0
+    for number, entry in enumerate(main_line(len(geometry.lengths_mm))):
+        if number:
+            length = geometry.lengths_mm[number - 1]
+            places[f"{number}-{number}"] = (along + length / 2, 0.0)
+            along += length
+        thickness = geometry.elements[entry].dimensions["thickness_mm"]
+        places[entry] = (along + thickness / 2, 0.0)
+        along += thickness
+    return places
+
+
+def folded_places(screws: Sequence[Screw], order: int) -> dict[str, Point]:
+    """A made-up lid for a simulation: cavities in two rows, out and back, with each coupling's screw between.
+
+    A screw whose place is taken moves aside.
+    """
+    columns = math.ceil(order / 2)
+    pitch = min(CAVITY_PITCH_MM, 180 / (columns + 1))  # so that it fits a printer's bed
+
+    def cavity(node: int) -> complex:
+        column, row = (node, 0) if node <= columns else (2 * columns + 1 - node, 1)
+        return complex(column, row) * pitch
+
+    places: dict[str, complex] = {}
+    for screw in screws:
+        first, second = entry_nodes(screw.entry, order)
+        place = (cavity(first) + cavity(second)) / 2
+        while any(abs(place - taken) < pitch / 4 for taken in places.values()):
+            place += 0.3j * pitch
+        places[screw.name] = place
+    return {name: (place.real, place.imag) for name, place in places.items()}
