@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from station.extraction.fit.prior import CURVATURE, LOSS
-from station.extraction.result import Extraction, PortLines
+from station.extraction.ports import PortLines
+from station.extraction.result import Extraction
 from station.extraction.screening import reciprocity_warnings
 from station.extraction.selection.multistart import Estimate
 from station.extraction.selection.uncertainty import m0_covariance, unseen_entries

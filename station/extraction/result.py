@@ -10,44 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from station.extraction.fit.samples import offset_of
-from station.extraction.initial.deembedding import LOSS, line_factors, port_basis
+from station.extraction.ports import PortLines
 from station.model.arrays import Complexes, Reals
 from station.model.band import Band
 from station.model.dcm import Dcm
 from station.model.entries import entry_nodes
 from station.model.response import response
 from station.model.zeros import transmission_zeros
-from station.network.mvf import from_traces
-
-_DB_PER_NEPER = 20 / np.log(10)
-
-
-@dataclass(frozen=True, eq=False)
-class PortLines:
-    """The lines at the filter's S and L ends, as fitted between the frequencies ``span_hz``."""
-
-    band: Band
-    coefficients: Reals
-    span_hz: tuple[float, float]
-
-    def factors(self, frequency_hz: Reals) -> Complexes:
-        """What they multiply S by."""
-        low, high = offset_of(self.band, np.array(self.span_hz))
-        basis = port_basis(offset_of(self.band, frequency_hz), (low, high))
-        return from_traces(line_factors(self.coefficients, basis))
-
-    def summary(self) -> list[dict[str, float]]:
-        """Each line's one-way phase lag, delay and loss at the centre."""
-        return [
-            {
-                "phase_deg": float((np.degrees(row[0]) + 180) % 360 - 180),
-                "delay_ns": float(1e9 * row[1] / (np.pi * self.band.bandwidth_hz)),
-                "loss_db": float(row[LOSS] * _DB_PER_NEPER),
-                "loss_db_per_ghz": float(row[LOSS + 1] * _DB_PER_NEPER * 2e9 / self.band.bandwidth_hz),
-            }
-            for row in self.coefficients
-        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +97,7 @@ class Extraction:
     def response(self, frequency_hz: ArrayLike) -> Complexes:
         """S as the analyser would see the model, with shape (frequencies, 2, 2)."""
         points = np.atleast_1d(np.asarray(frequency_hz, dtype=float))
-        s = response(self.whole, self.band.omega(points)) * self.ports.factors(points)
+        s = self.ports.embed(points, response(self.whole, self.band.omega(points)))
         return s[:, ::-1, ::-1] if self.reversed else s
 
     def summary(self) -> dict[str, Any]:

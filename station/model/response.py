@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from station.model.arrays import Complexes, Reals, loss_db
 from station.model.dcm import Dcm
 from station.model.entries import entry_nodes
+from station.model.traces import from_traces
 
-_PORT_FACTORS = np.array([[2j, -2j], [-2j, 2j]])
+_TRACE_FACTORS = np.array([[2j], [-2j], [2j]])
 _BLOCK = 2048  # frequencies solved at once, which bounds the memory of a long sweep
 _LEAST_PIVOT = 1e-6  # under this, elimination in a fixed order would lose too many digits
 
@@ -98,7 +99,12 @@ def _elimination(size: int, pattern: Pattern) -> list[_Step]:
 
 def scattering(columns: Complexes) -> Complexes:
     """S, with shape (frequencies, 2, 2)."""
-    return np.eye(2) + _PORT_FACTORS * columns[:, [0, -1], :]
+    return from_traces(scattering_traces(columns))
+
+
+def scattering_traces(columns: Complexes) -> Complexes:
+    """S11, S21 and S22, with shape (3, frequencies)."""
+    return _TRACE_FACTORS * columns[:, [0, -1, -1], [0, 0, 1]].T + [[1], [0], [1]]
 
 
 def sensitivities(columns: Complexes, entries: Sequence[str]) -> Complexes:
@@ -107,10 +113,28 @@ def sensitivities(columns: Complexes, entries: Sequence[str]) -> Complexes:
     Times Omega it is the derivative by the entry's slope; times -j, by a resonator's loss.
     """
     order = columns.shape[1] - 2
-    first, second = np.array([entry_nodes(entry, order) for entry in entries]).T
-    outer = columns[:, first, :, None] * columns[:, second, None, :]
-    weights = np.where(first == second, -0.5, -1.0)[:, None, None] * _PORT_FACTORS
-    return weights * (outer + outer.swapaxes(2, 3))
+    return from_traces(trace_sensitivities(columns, tuple(entry_nodes(entry, order) for entry in entries)))
+
+
+def trace_sensitivities(columns: Complexes, pattern: Pattern, factors: Complexes | float = 1.0) -> Complexes:
+    """d(trace)/dM for each (row, column), times ``factors``, with shape (entries, 3, frequencies).
+
+    dA^-1 = -A^-1 dA A^-1, and both of its outer factors are among the two port columns.
+    """
+    (first, second), by_node = np.array(pattern).T, columns.transpose(1, 2, 0)
+    one, other = by_node[first], by_node[second]
+    one[first != second] *= 2
+    derivatives = np.empty((len(pattern), 3, len(columns)), dtype=complex)
+    np.multiply(one, other, out=derivatives[:, ::2])
+    derivatives[:, 1] = (one[:, 0] * other[:, 1] + one[:, 1] * other[:, 0]) / 2
+    derivatives *= -_TRACE_FACTORS * factors
+    return derivatives
+
+
+def driven_columns(columns: Complexes, waves: Complexes) -> Complexes:
+    """The columns for which dS becomes X^T dS X, where ``waves`` is X with shape (2, 2, frequencies)."""
+    by_node, signed = columns.transpose(1, 2, 0), waves * np.array([[1, -1], [-1, 1]])[:, :, None]
+    return (by_node[:, :1] * signed[0] + by_node[:, 1:] * signed[1]).transpose(2, 0, 1)
 
 
 def response(dcm: Dcm, omega: ArrayLike) -> Complexes:

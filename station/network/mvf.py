@@ -15,6 +15,7 @@ from numpy.polynomial import chebyshev
 from scipy.linalg import lapack
 
 from station.model.arrays import Complexes, Reals
+from station.model.traces import from_traces, to_traces
 
 _MAX_RELOCATIONS = 12
 _SETTLED = 0.8  # a relocation that leaves more than this share of the error is the last
@@ -74,15 +75,6 @@ class RationalModel:
         matrix[1:-1, [0, -1]], matrix[[0, -1], 1:-1] = couplings[kept], couplings[kept].T
         matrix[np.ix_([0, -1], [0, -1])] = ports + 1j * np.eye(2)
         return matrix
-
-
-def to_traces(s: Complexes) -> Complexes:
-    """S11, the mean of S21 and S12, and S22, with shape (3, frequencies)."""
-    return np.array([s[:, 0, 0], (s[:, 1, 0] + s[:, 0, 1]) / 2, s[:, 1, 1]])
-
-
-def from_traces(traces: Complexes) -> Complexes:
-    return traces[[0, 1, 1, 2]].T.reshape(-1, 2, 2)
 
 
 def vector_fit(

@@ -53,7 +53,9 @@ def estimate_noise_model(problem: Problem, state: State) -> NoiseModel:
 
 def _split(state: State, counted: Reals, floor: float) -> tuple[float, float]:
     """The power of the noise and of the misfit: what neighbouring points share is misfit."""
-    residual = state.residual * counted * np.abs(state.lines) / state.lines  # as it is at the filter
+    residual = (
+        state.residual * counted * np.abs(state.boxes.lines) / state.boxes.lines
+    )  # as it is at the filter
     count = 3 * np.sum(counted**2)
     power = np.sum(np.abs(residual) ** 2) / count
     shared = np.sum(residual[:, 1:] * residual[:, :-1].conj()).real / count

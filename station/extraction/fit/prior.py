@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from station.extraction.initial.deembedding import PORT_TERMS, port_sigmas
+from station.extraction.fit.error_boxes import PORT_TERMS, port_sigmas
 from station.model.arrays import Reals
 from station.model.band import Band
 from station.model.dcm import Dcm
@@ -99,7 +99,7 @@ class ParameterPrior:
     def _of(cls, design: Dcm, band: Band, sigma: Reals) -> ParameterPrior:
         mean = Parameters(np.zeros_like(sigma), np.zeros((2, PORT_TERMS)))
         mean.table[:, CONSTANT] = list(design.m0.values())
-        sigmas = Parameters(sigma, np.tile(port_sigmas(band), (2, 1)))
+        sigmas = Parameters(sigma, port_sigmas(band))
         prior = cls(design, tuple(design.m0), mean, sigmas, sigmas)
         sigma[prior.resonators, LOSS] = UNINFORMATIVE_SIGMA
         return prior

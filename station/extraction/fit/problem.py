@@ -7,28 +7,31 @@ from functools import cached_property
 
 import numpy as np
 
+from station.extraction.fit.error_boxes import ErrorBoxes, port_basis
 from station.extraction.fit.prior import ParameterPrior, Parameters
 from station.extraction.fit.samples import Samples
-from station.extraction.initial.deembedding import line_factors, port_basis
 from station.model.arrays import Complexes, Reals
-from station.model.response import Pattern, sparse_port_columns
+from station.model.response import (
+    Pattern,
+    driven_columns,
+    scattering_traces,
+    sparse_port_columns,
+    trace_sensitivities,
+)
 
 # Most of a smooth error, such as a calibration's, is absorbed by the fit and never shows in the residual.
 # So that it is not taken for slopes, which would move M0, a misfit counts as very few independent values.
 MISFIT_CORRELATION = 0.4
 SHORT_MISFIT_CORRELATION = 0.05  # for a first guess, and where no design says what the slopes are
 
-_FACTORS = np.array([[2j], [-2j], [2j]])
-_PASSES = np.array([[2, 1, 0], [0, 1, 2]])  # how often each trace runs along each port's line
-
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The model at one set of values. ``columns`` has shape (N + 2, 2, frequencies)."""
+    """The model at one set of values. ``columns`` are those of A^-1 as the error boxes drive them."""
 
     values: Parameters
     columns: Complexes
-    lines: Complexes
+    boxes: ErrorBoxes
     traces: Complexes
     residual: Complexes
 
@@ -67,7 +70,7 @@ class Problem:
             omega,
             design_md,
             entry_basis,
-            port_basis(offset, (offset[0], offset[-1])),
+            port_basis(offset),
             misfit_correlation,
         )
 
@@ -82,36 +85,29 @@ class Problem:
     def evaluate(self, values: Parameters) -> State:
         entries = self.design_md + values.table @ self.entry_basis
         columns = sparse_port_columns(self.prior.order, self.prior.pattern, entries, self.omega)
-        columns = columns.transpose(1, 2, 0)
-        lines = line_factors(values.ports, self.line_basis)
-        traces = (_FACTORS * columns[[0, -1, -1], [0, 0, 1]] + [[1], [0], [1]]) * lines
-        return State(values, columns, lines, traces, self.samples.traces - traces)
+        bare, boxes = scattering_traces(columns), ErrorBoxes.of(values.ports, self.line_basis)
+        if boxes.echoes is not None:
+            columns = driven_columns(columns, boxes.incident_waves(bare))
+        traces = boxes.embed(bare)
+        return State(values, columns, boxes, traces, self.samples.traces - traces)
 
     def jacobian(self, state: State, weights: Reals) -> Reals:
         """A row for each unknown that is not held: the weighted traces' real and imaginary parts."""
         rows, terms = np.nonzero(self.prior.sigma.table)
-        ports, port_terms = np.nonzero(self.prior.sigma.ports)
         by_entry = entry_derivatives(state, self.prior.pattern, weights)
-        by_line = _PASSES[:, :, None] * (state.traces * weights)
-        jacobian = np.empty((len(rows) + len(ports), *weights.shape), dtype=complex)
+        by_port = [
+            state.boxes.derivatives(state.traces, port, np.flatnonzero(sigmas))
+            for port, sigmas in enumerate(self.prior.sigma.ports)
+        ]
+        jacobian = np.empty((len(rows) + sum(map(len, by_port)), *weights.shape), dtype=complex)
         np.multiply(by_entry[rows], self.entry_basis[terms, None], out=jacobian[: len(rows)])
-        np.multiply(by_line[ports], self.line_basis[port_terms, None], out=jacobian[len(rows) :])
+        np.multiply(np.concatenate(by_port), weights, out=jacobian[len(rows) :])
         return as_real_rows(jacobian)
 
 
 def entry_derivatives(state: State, pattern: Pattern, weights: Reals) -> Complexes:
-    """d(trace)/dM for each entry, weighted, with shape (entries, 3, frequencies).
-
-    dA^-1 = -A^-1 dA A^-1, and both factors are among the two port columns.
-    """
-    first, second = np.array(pattern).T
-    one, other = state.columns[first], state.columns[second]
-    one[first != second] *= 2
-    derivatives = np.empty((len(pattern), *weights.shape), dtype=complex)
-    np.multiply(one, other, out=derivatives[:, ::2])
-    derivatives[:, 1] = (one[:, 0] * other[:, 1] + one[:, 1] * other[:, 0]) / 2
-    derivatives *= -_FACTORS * state.lines * weights
-    return derivatives
+    """d(trace)/dM for each entry as the analyser sees it, weighted, with shape (entries, 3, frequencies)."""
+    return trace_sensitivities(state.columns, pattern, state.boxes.lines * weights)
 
 
 def as_real_rows(traces: Complexes) -> Reals:

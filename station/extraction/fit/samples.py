@@ -11,7 +11,7 @@ from scipy.ndimage import convolve1d
 from station.model.arrays import Complexes, Reals
 from station.model.band import Band
 from station.model.sweep import Sweep
-from station.network.mvf import to_traces
+from station.model.traces import to_traces
 
 WINDOW = 6.0  # in Omega: a resonator detuned by 3 can resonate near 5
 LEAST_NOISE = 1e-9  # so that exact data still have finite weights

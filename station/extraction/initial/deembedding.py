@@ -1,50 +1,15 @@
-"""The lines between the analyser's reference planes and the filter, and a first estimate of them.
-
-Each port has a row of coefficients: its one-way phase as a polynomial in the offset from the centre,
-then its loss in nepers and the slope of that loss.
-"""
+"""De-embedding: a first estimate of the lines between the analyser's reference planes and the filter."""
 
 import numpy as np
 from numpy.polynomial import polynomial
 
+from station.extraction.fit.error_boxes import LOSS, PORT_TERMS, line_factors, port_basis
 from station.extraction.fit.samples import Samples
 from station.model.arrays import Complexes, Reals
-from station.model.band import Band
 from station.network.mvf import find_poles, least_squares, partial_fractions, spread_poles
 
-PHASE_TERMS = 6
-PORT_TERMS = PHASE_TERMS + 2
-LOSS = PHASE_TERMS
-
-_LONGEST_LINE_S = 10e-9
 _BACKGROUNDS = (7, 4, 3, 3, 3)  # the degree of the polynomial that stands in for the phase still unknown
 _PHASE_SETTLED = 0.03  # radians
-
-
-def port_basis(offset: Reals, span: tuple[float, float]) -> Complexes:
-    """The logarithm of a line's transmission for each coefficient, with shape (terms, frequencies).
-
-    Outside ``span``, where it was fitted, the phase follows its tangent and the loss stays level.
-    """
-    inside = np.clip(offset, *span)
-    powers = polynomial.polyvander(inside, PHASE_TERMS - 1).T
-    phases = powers.copy()
-    phases[1:] += np.arange(1, PHASE_TERMS)[:, None] * powers[:-1] * (offset - inside)
-    return np.vstack([-1j * phases, -powers[:2]])
-
-
-def line_factors(ports: Reals, basis: Complexes) -> Complexes:
-    """What the two lines multiply S11, S21 and S22 by."""
-    first, second = np.exp(ports @ basis)
-    return np.array([first * first, first * second, second * second])
-
-
-def port_sigmas(band: Band) -> Reals:
-    """How large each coefficient may be. Phase and delay are free; the rest suit 10 ns of waveguide."""
-    half = band.fractional / 2
-    bend = 4 * np.pi * _LONGEST_LINE_S * band.bandwidth_hz / 2 * half + half / 2
-    higher = bend * (3 * half) ** np.arange(PHASE_TERMS - 2)
-    return np.array([1e3, 1e3, *higher, 0.1, 0.05 * half])
 
 
 def delay_from_reflections(samples: Samples, *, bent: bool) -> Reals:
@@ -81,7 +46,7 @@ def deembed(samples: Samples, order: int, guess: Reals) -> tuple[Reals, Complexe
     smooth phase whose removal leaves that reflection rational.
     """
     offset = samples.offset
-    basis = port_basis(offset, (offset[0], offset[-1]))
+    basis = port_basis(offset)
     ports = np.zeros((2, PORT_TERMS))
     ports[:, 1:LOSS] = guess[:, 1:LOSS]
     poles = spread_poles(order)

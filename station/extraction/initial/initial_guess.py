@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from station.extraction.fit.error_boxes import PORT_TERMS
 from station.extraction.fit.prior import (
     CONSTANT,
     CURVATURE,
@@ -15,7 +16,6 @@ from station.extraction.fit.prior import (
 )
 from station.extraction.fit.problem import SHORT_MISFIT_CORRELATION, Problem, State
 from station.extraction.fit.solver import refine
-from station.extraction.initial.deembedding import PORT_TERMS
 from station.extraction.initial.rational_fit import DeembeddedFit
 from station.model.arrays import Complexes, Reals
 from station.model.dcm import Dcm

@@ -8,17 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from station.extraction.fit.error_boxes import PORT_TERMS, line_factors, port_basis
 from station.extraction.fit.samples import WINDOW, Samples
-from station.extraction.initial.deembedding import (
-    PORT_TERMS,
-    deembed,
-    delay_from_det_s,
-    delay_from_reflections,
-    line_factors,
-    port_basis,
-)
+from station.extraction.initial.deembedding import deembed, delay_from_det_s, delay_from_reflections
 from station.model.arrays import Complexes, Reals
-from station.network.mvf import RationalModel, from_traces, vector_fit
+from station.model.traces import from_traces
+from station.network.mvf import RationalModel, vector_fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +29,7 @@ class DeembeddedFit:
     @classmethod
     def of(cls, samples: Samples, order: int, zeros: int, guess: Reals) -> DeembeddedFit:
         ports, poles, error = deembed(samples, order, guess)
-        offset = samples.offset
-        lines = line_factors(ports, port_basis(offset, (offset[0], offset[-1])))
+        lines = line_factors(ports, port_basis(samples.offset))
         bare = replace(samples, traces=samples.traces / lines)
         emphasis = stopband_emphasis(samples, error)
         degree = min(zeros + 1, order)  # one more root, far out, takes up the tilt of the couplings
