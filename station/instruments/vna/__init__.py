@@ -1,1 +1,1 @@
-"""Thin drivers for network analysers. `analyser.open_analyser` picks one by the answer to ``*IDN?``."""
+"""Thin drivers for network analysers. `analyser.open_analyser` picks one by what the instrument says."""

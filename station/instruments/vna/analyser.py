@@ -5,22 +5,22 @@ from __future__ import annotations
 import math
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
-import numpy as np
-
-from station.errors import BenchError
-from station.instruments.vna.dialect import PARAMETERS, Dialect
+from station.errors import BenchError, InputError
+from station.instruments.vna.dialect import Dialect
+from station.instruments.vna.driver import Correction, Driver, LinkError, RefusedError, Span
 from station.instruments.vna.ena import CopperMountain, Ena
 from station.instruments.vna.librevna import LibreVna
-from station.instruments.vna.link import Link, LinkError
+from station.instruments.vna.link import Link
 from station.instruments.vna.pna import Pna
 from station.instruments.vna.rohde_schwarz import RohdeSchwarz
 from station.instruments.vna.settings import AnalyserSettings
-from station.model.arrays import Reals
 from station.model.sweep import Sweep
+from station.model.units import format_frequency
 
 if TYPE_CHECKING:
     import skrf
@@ -32,8 +32,8 @@ HOW_TO_CALIBRATE = (
 
 _ATTEMPTS = 3
 _RECONNECT_S = 1.5  # a server that has just lost its client may need a moment to listen again
-_LOWEST_FREQUENCY_HZ = 100.0  # the stimulus of a time or power sweep starts under this
-_LARGEST_RATIO = 1e6  # SCPI writes "not a number" as 9.91e37, and swapped bytes give the like
+_SAME_HZ = 1.0
+_SPAN_TOLERANCE = 0.01  # of the span: more than any rounding, and less than a sweep that ignored it
 
 # Patterns for the maker and the model in the answer to *IDN?.
 _DIALECTS: tuple[tuple[str, str, type[Dialect]], ...] = (
@@ -49,6 +49,10 @@ _Result = TypeVar("_Result")
 
 class UncalibratedError(BenchError):
     """The analyser does not correct all four S-parameters."""
+
+
+class _FixedSpanError(Exception):
+    """The span that was asked for cannot be used. The message says why."""
 
 
 @contextmanager
@@ -79,38 +83,75 @@ def dialect_for(identity: str) -> type[Dialect]:
 
 
 class NetworkAnalyser:
-    """``calibration`` is the state at the last sweep. ``notes`` grows with what the user should hear."""
+    """``calibration`` is the state at the last sweep. ``notes`` grows with what the user should hear.
 
-    def __init__(self, dialect: Dialect, settings: AnalyserSettings) -> None:
-        self.identity = dialect.link.identity
-        self.family = dialect.name
+    The bench's own sweep is the operator's, with any changes that the bench file asks for.
+    """
+
+    def __init__(self, driver: Driver, settings: AnalyserSettings) -> None:
+        self.identity = driver.link.identity
+        self.family = driver.name
         self.calibration, self.is_calibrated = "unknown", False
-        self.notes = dialect.notes
-        self._dialect = dialect
-        self._link = dialect.link
+        self.notes = driver.notes
+        self._driver = driver
+        self._link = driver.link
         self._settings = settings
+        self._operators_span: Span | None = None  # read only if the bench file replaces it
+        self._set_aside: dict[str, float] = {}  # the bench's own sweep, while another is set
+        self._span_is_fixed = False
 
-    def sweep(self) -> skrf.Network:
-        return self.measure().to_network()
+    @property
+    def one_path(self) -> bool:
+        """Whether it measures S11 and S21 only."""
+        return self._driver.one_path
+
+    @cached_property
+    def calibrated_span_hz(self) -> Span:
+        """The range of the calibration or, if the analyser does not say, of the sweeps set for it."""
+        return self._persist(self._calibrated_span)
+
+    def sweep(self) -> skrf.Network | Sweep:
+        """As ``measure``. One-path data stay a Sweep, since a Network cannot say what was not measured."""
+        return _for_tuner(self.measure())
+
+    def sweep_span(self, start_hz: float, stop_hz: float, points: int) -> skrf.Network | Sweep:
+        """As ``measure_span``, in the form that ``sweep`` gives."""
+        return _for_tuner(self.measure_span(start_hz, stop_hz, points))
 
     def measure(self) -> Sweep:
-        """One sweep, begun after this call was made."""
+        """The bench's own sweep, begun after this call was made."""
         return self._persist(self._measure)
 
+    def measure_span(self, start_hz: float, stop_hz: float, points: int) -> Sweep:
+        """A fresh sweep of this span, clipped to the calibrated range and to the analyser's most points.
+
+        If the span cannot be changed without harm, it is the bench's own sweep, and a note says why.
+        """
+        if not (start_hz < stop_hz and points >= 2):
+            raise InputError("a sweep needs a start below its stop, and two points or more")
+        if not self._span_is_fixed:
+            try:
+                span = self._clipped(start_hz, stop_hz, points)
+                return self._persist(lambda: self._measure_span(span))
+            except _FixedSpanError as obstacle:
+                self._span_is_fixed = True
+                self._driver.note(f"The analyser keeps its own sweep for every stage, because {obstacle}.")
+        return self.measure()
+
     def prepare(self) -> None:
+        if self._settings.stimulus.start_hz is not None:
+            self._persist(self._compare_spans)
         self._persist(self._prepare)
 
     def restore(self) -> None:
         """Never raises a fault of the link: that would hide the result, or an earlier fault."""
-        if not self._dialect.has_changes:
+        if not self._driver.has_changes:
             return
         try:
-            for command in self._persist(self._dialect.restore):
-                self._dialect.note(f"The analyser refused {command}, so that setting is not as it was found.")
+            for command in self._persist(self._driver.restore):
+                self._driver.note(f"The analyser refused {command}, so that setting is not as it was found.")
         except BenchError:
-            self._dialect.note(
-                "The analyser's settings could not be put back; set its trigger to continuous."
-            )
+            self._driver.note("The analyser's settings could not be put back; set its trigger to continuous.")
 
     def _persist(self, work: Callable[[], _Result]) -> _Result:
         """After a fault of the link, do all of the work again on a new connection."""
@@ -127,7 +168,7 @@ class NetworkAnalyser:
                 raise
             else:
                 if fault:
-                    self._dialect.note(f"The link to the analyser was opened again, because {fault}.")
+                    self._driver.note(f"The link to the analyser was opened again, because {fault}.")
                 return result
         raise BenchError(
             f"the analyser at {self._link.address} failed {_ATTEMPTS} times in a row: {fault}. Check its "
@@ -147,39 +188,95 @@ class NetworkAnalyser:
                 time.sleep(_RECONNECT_S / 6)
 
     def _prepare(self) -> None:
-        self._dialect.errors()  # those of earlier programs are not ours
-        self._dialect.prepare()
+        self._driver.prepare()
+        if self._set_aside:
+            self._driver.set_stimulus(self._set_aside)
+            self._driver.resume_correction()
+            self._set_aside = {}
         self._apply_stimulus()
-        self._check_calibration()
+        self._accept(self._driver.correction())
 
     def _measure(self) -> Sweep:
         self._prepare()
-        self._dialect.trigger()
-        frequency_hz = self._dialect.frequencies()
-        traces = [self._dialect.trace(parameter) for parameter in PARAMETERS]
-        self._dialect.check("to give its data")
-        self._check_calibration()  # it can lapse when the sweep runs, and not before
-        return _assemble(frequency_hz, traces)
+        sweep = self._driver.acquire()
+        self._accept(self._driver.correction())  # it can lapse when the sweep runs, and not before
+        return sweep
+
+    def _measure_span(self, span: Mapping[str, float]) -> Sweep:
+        self._driver.prepare()
+        self._set_aside = self._set_aside or self._driver.read_stimulus(*span)
+        try:
+            self._driver.set_stimulus(self._settings.stimulus.changes | dict(span))
+        except RefusedError:
+            raise _FixedSpanError("it refused another") from None
+        sweep = self._driver.acquire()
+        correction = self._driver.correction()
+        if self.is_calibrated and not correction.complete:
+            raise _FixedSpanError("another span loses its calibration")
+        missed_hz = max(abs(sweep.frequency_hz[[0, -1]] - [span["start_hz"], span["stop_hz"]]))
+        if missed_hz > _SPAN_TOLERANCE * (span["stop_hz"] - span["start_hz"]):
+            raise _FixedSpanError("its sweep does not follow its start and stop, as with segments")
+        self._accept(correction)
+        return sweep
+
+    def _clipped(self, start_hz: float, stop_hz: float, points: int) -> dict[str, float]:
+        if self._span_obstacle:
+            raise _FixedSpanError(self._span_obstacle)
+        low, high = self.calibrated_span_hz
+        if start_hz >= high or stop_hz <= low:
+            raise UncalibratedError(
+                f"a sweep from {format_frequency(start_hz)} to {format_frequency(stop_hz)} is needed, but "
+                f"the analyser at {self._link.address} is calibrated from {format_frequency(low)} to "
+                f"{format_frequency(high)}. Calibrate it over a range that takes that in"
+            )
+        return {
+            "start_hz": float(math.floor(start_hz)) if start_hz > low + _SAME_HZ else low,
+            "stop_hz": float(math.ceil(stop_hz)) if stop_hz < high - _SAME_HZ else high,
+            "points": min(int(points), self._most_points),
+        }
+
+    @cached_property
+    def _span_obstacle(self) -> str | None:
+        return self._persist(self._driver.span_obstacle)
+
+    @cached_property
+    def _most_points(self) -> int:
+        return self._persist(self._driver.most_points)
+
+    def _calibrated_span(self) -> Span:
+        if stated := self._driver.calibrated_span():
+            return stated
+        ends = [*self._driver.span(), *(self._operators_span or ())]
+        return min(ends), max(ends)
+
+    def _compare_spans(self) -> None:
+        self._driver.prepare()
+        low, high = self._operators_span = self._driver.span()
+        asked = self._settings.stimulus.changes
+        wider = asked["start_hz"] < low - _SAME_HZ or asked.get("stop_hz", high) > high + _SAME_HZ
+        if wider and self._driver.extrapolates:
+            self._driver.note(
+                "The bench file's sweep reaches beyond the one set on the analyser, which does not say "
+                "whether its calibration covers it. Make sure that it does."
+            )
 
     def _apply_stimulus(self) -> None:
-        stimulus = self._settings.stimulus
-        for key, value in self._dialect.set_stimulus(stimulus).items():
-            asked = getattr(stimulus, key)
-            if math.isclose(value, asked, rel_tol=1e-7, abs_tol=0.05):
+        asked = self._settings.stimulus.changes
+        for key, value in self._driver.set_stimulus(asked).items():
+            if math.isclose(value, asked[key], rel_tol=1e-7, abs_tol=0.05):
                 continue
-            change = f"analyser set {key.removesuffix('_hz')} to {value:.10g}, not to {asked:.10g}"
+            change = f"analyser set {key.removesuffix('_hz')} to {value:.10g}, not to {asked[key]:.10g}"
             if key != "if_bandwidth_hz":  # which comes in steps
                 raise BenchError(f"the {change}; keep the bench file's sweep within what it can do")
-            self._dialect.note(f"The {change}.")
+            self._driver.note(f"The {change}.")
 
-    def _check_calibration(self) -> None:
-        correction = self._dialect.correction()
+    def _accept(self, correction: Correction) -> None:
         self.calibration, self.is_calibrated = correction.text, correction.complete
         if correction.complete:
             if "doubtful" in correction.text:
-                self._dialect.note(f"The analyser's calibration is {correction.text}.")
+                self._driver.note(f"The analyser's calibration is {correction.text}.")
         elif self._settings.allow_uncalibrated:
-            self._dialect.note(f"The sweep is not fully calibrated: correction is {correction.text}.")
+            self._driver.note(f"The sweep is not fully calibrated: correction is {correction.text}.")
         else:
             raise UncalibratedError(
                 f"the analyser at {self._link.address} is not calibrated for this sweep: correction is "
@@ -187,17 +284,5 @@ class NetworkAnalyser:
             )
 
 
-def _assemble(frequency_hz: Reals, traces: list[Reals]) -> Sweep:
-    for parameter, trace in zip(PARAMETERS, traces, strict=True):
-        if len(trace) != 2 * len(frequency_hz):
-            raise LinkError(
-                f"it gave {len(trace) // 2} points of {parameter} for {len(frequency_hz)} frequencies"
-            )
-        if not (np.abs(trace) < _LARGEST_RATIO).all() or not trace.any():
-            raise LinkError(f"its {parameter} held points that were not measured")
-    # Segments may run in any order, and share their ends.
-    rising, first = np.unique(frequency_hz, return_index=True)
-    if len(rising) < 2 or not _LOWEST_FREQUENCY_HZ <= rising[0] < rising[-1] < math.inf:
-        raise BenchError("the analyser is not sweeping frequency; set a linear, log or segment sweep")
-    s = np.stack([trace[0::2] + 1j * trace[1::2] for trace in traces], axis=-1)
-    return Sweep(rising, s[first].reshape(-1, 2, 2))
+def _for_tuner(sweep: Sweep) -> skrf.Network | Sweep:
+    return sweep if sweep.one_path else sweep.to_network()

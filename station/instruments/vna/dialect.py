@@ -1,50 +1,32 @@
-"""What the drivers share: checked commands, borrowed settings, and the steps of a sweep."""
+"""What the SCPI drivers share: checked commands, borrowed settings, and the steps of a sweep."""
 
 import math
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import numpy as np
 
 from station.errors import BenchError
-from station.instruments.vna.link import Link, LinkError
-from station.instruments.vna.settings import Stimulus
+from station.instruments.vna.driver import Driver, LinkError, RefusedError, Span
+from station.instruments.vna.link import Link
 from station.model.arrays import Reals
+from station.model.sweep import Sweep
 
 PARAMETERS = ("S11", "S12", "S21", "S22")  # row by row, as in the S matrix
 
-_PATIENCE_S = 0.5  # for a query that some models do not know
 _POLL_S = 0.02
-_SAME_HZ = 1.0
 _QUERY_INTERRUPTED = "-410"  # IEEE 488.2: a new command discards a reply that has not been read
 _LONGEST_ERROR_QUEUE = 200
+_LOWEST_FREQUENCY_HZ = 100.0  # the stimulus of a time or power sweep starts under this
+_LARGEST_RATIO = 1e6  # SCPI writes "not a number" as 9.91e37, and swapped bytes give the like
 
 
-@dataclass(frozen=True)
-class Correction:
-    """``complete`` says that all four S-parameters are corrected; ``text`` goes into the record."""
+class Dialect(Driver):
+    """The commands that most makers have in common, on channel 1."""
 
-    complete: bool
-    text: str
-
-    @classmethod
-    def of(cls, complete: bool, details: Iterable[str | None]) -> "Correction":
-        """For an analyser that has correction switched on, with what it says of each trace."""
-        said = "; ".join(dict.fromkeys(filter(None, details)))
-        return cls(complete, ("on" if complete else "incomplete") + (f" ({said})" if said else ""))
-
-
-class Dialect(ABC):
-    """The commands that PNA, ENA, R&S and Copper Mountain have in common, on channel 1.
-
-    Every step can be repeated, so each sweep sets up anew whatever the operator touched meanwhile.
-    """
-
-    name: ClassVar[str]
-    extrapolates: ClassVar[bool] = False  # correction may stay on, unflagged, outside the calibrated range
+    link: Link
     headers: ClassVar[Mapping[str, str]] = {
         "start_hz": "SENS1:FREQ:STAR",
         "stop_hz": "SENS1:FREQ:STOP",
@@ -52,16 +34,19 @@ class Dialect(ABC):
         "if_bandwidth_hz": "SENS1:BAND",
         "power_dbm": "SOUR1:POW",
     }
+    sure_points: ClassVar[int] = 1601  # every model of the family can sweep so many
+    points_query: ClassVar[str | None] = None  # gives this model's own limit
 
     def __init__(self, link: Link) -> None:
+        super().__init__()
         self.link = link
-        self.notes: list[str] = []
         self._undo: dict[str, str] = {}  # what was changed, and the command that puts it back
         self._last_undo = ""
+        self._found_stimulus: dict[str, float] = {}  # the settings that were changed, as they were
         self._knows: dict[str, bool] = {}  # for each optional query, once it has been tried
 
     @abstractmethod
-    def prepare(self) -> None:
+    def take_control(self) -> None:
         """Stop sweeping, and see to a live trace for each parameter and to the data format."""
 
     @abstractmethod
@@ -76,8 +61,16 @@ class Dialect(ABC):
     def trace(self, parameter: str) -> Reals:
         """Corrected data, as real and imaginary part for each point in turn."""
 
-    @abstractmethod
-    def correction(self) -> Correction: ...
+    def prepare(self) -> None:
+        self.errors()  # those of earlier programs are not ours
+        self.take_control()
+
+    def acquire(self) -> Sweep:
+        self.trigger()
+        frequency_hz = self.frequencies()
+        traces = [self.trace(parameter) for parameter in PARAMETERS]
+        self.check("to give its data")
+        return _assemble(frequency_hz, traces)
 
     def errors(self) -> list[str]:
         """Read the error queue until it is empty."""
@@ -89,28 +82,49 @@ class Dialect(ABC):
             found.append(entry)
         return found
 
-    def set_stimulus(self, stimulus: Stimulus) -> dict[str, float]:
-        """Make the changes that are asked for, and give what each setting reads back as."""
-        asked = {key: value for key, value in vars(stimulus).items() if value is not None}
-        found = {key: self.ask_number(f"{self.headers[key]}?") for key in asked}
-        wider = (
-            asked.get("start_hz", 0) < found.get("start_hz", 0) - _SAME_HZ
-            or asked.get("stop_hz", 0) > found.get("stop_hz", 0) + _SAME_HZ
-        )
-        if wider and self.extrapolates:
-            self.note(
-                "The bench file's sweep reaches beyond the one set on the analyser, which does not say "
-                "whether its calibration covers it. Make sure that it does."
-            )
-        order = list(asked)
-        if asked.get("start_hz", 0) >= found.get("stop_hz", math.inf):
-            order.reverse()  # the start must never pass the stop
-        for key in order:
-            if asked[key] != found[key]:
-                self.remember_correction()
-                self.on_exit(self.headers[key], f"{self.headers[key]} {found[key]:.15g}")
-                self.send(f"{self.headers[key]} {asked[key]:.15g}")
-        return {key: self.ask_number(f"{self.headers[key]}?") for key in asked}
+    def read_stimulus(self, *keys: str) -> dict[str, float]:
+        for key in keys:
+            if key not in self.headers:
+                raise self.cannot_set(key)
+        return {key: self.ask_number(f"{self.headers[key]}?") for key in keys}
+
+    def set_stimulus(self, asked: Mapping[str, float]) -> dict[str, float]:
+        found = self.read_stimulus(*asked)
+        commands = self._stimulus_commands(found, asked)
+        if not commands:
+            return found
+        self.remember_correction()
+        self._found_stimulus = found | self._found_stimulus
+        for command in commands:
+            self.send(command)
+        return self.read_stimulus(*asked)
+
+    def _stimulus_commands(self, now: Mapping[str, float], wanted: Mapping[str, float]) -> list[str]:
+        changed = [key for key in self.headers if key in wanted and wanted[key] != now[key]]
+        if wanted.get("start_hz", 0) >= now.get("stop_hz", math.inf):
+            changed.reverse()  # the start must never pass the stop
+        return [f"{self.headers[key]} {wanted[key]:.15g}" for key in changed]
+
+    def span(self) -> Span:
+        if not self.is_segmented():
+            return super().span()
+        frequency_hz = self.frequencies()
+        return float(frequency_hz.min()), float(frequency_hz.max())
+
+    def span_obstacle(self) -> str | None:
+        return "it sweeps in segments" if self.is_segmented() else None
+
+    def is_segmented(self) -> bool:
+        return "SEGM" in (self.ask_optional("SENS1:SWE:TYPE?") or "").upper()
+
+    def most_points(self) -> int:
+        limit = self.ask_number_or(self.points_query, 0) if self.points_query else 0
+        return round(limit or max(self.sure_points, self.read_stimulus("points")["points"]))
+
+    def resume_correction(self) -> None:
+        if "correction" in self._undo and not self.correction_is_on():
+            self.link.write(self._undo["correction"])
+            self.errors()  # after a refusal it is still off, which the next check reports
 
     def remember_correction(self) -> None:
         """A change of stimulus can switch correction off, and changing back may not switch it on."""
@@ -125,9 +139,15 @@ class Dialect(ABC):
                 self.on_exit("selection", f"CALC1:PAR:SEL '{name}'")
 
     def restore(self) -> list[str]:
-        """Undo every change, the last one first. Gives the commands that the instrument refused."""
+        """The stimulus goes back first, then each other change from the last to the first."""
         refused = []
         self.errors()
+        now = self.read_stimulus(*self._found_stimulus)
+        for command in self._stimulus_commands(now, self._found_stimulus):
+            self.link.write(command)
+            if self.errors():
+                refused.append(command)
+        self._found_stimulus = {}
         for change, command in reversed(list(self._undo.items())):
             # After a broken link it may have been carried out already, and a refusal means nothing.
             repeated, self._last_undo = command == self._last_undo, command
@@ -139,11 +159,7 @@ class Dialect(ABC):
 
     @property
     def has_changes(self) -> bool:
-        return bool(self._undo)
-
-    def note(self, sentence: str) -> None:
-        if sentence not in self.notes:
-            self.notes.append(sentence)
+        return bool(self._undo or self._found_stimulus)
 
     def on_exit(self, change: str, command: str) -> None:
         """Call this before making the change. The first call for each change is the one that counts."""
@@ -164,7 +180,7 @@ class Dialect(ABC):
 
     def check(self, action: str) -> None:
         if errors := self.errors():
-            raise BenchError(
+            raise RefusedError(
                 f"the analyser at {self.link.address} refused {action}: {'; '.join(errors[:3])}. "
                 "Check that channel 1 measures S-parameters, and the [analyser] table of the bench file"
             )
@@ -173,7 +189,7 @@ class Dialect(ABC):
         """None if this model does not know the query, which is then not sent again."""
         if query in self._knows:
             return self.link.ask(query) if self._knows[query] else None
-        answer = self.link.ask_unless_ignored(query, _PATIENCE_S)
+        answer = self.link.ask_unless_ignored(query)
         if answer is None and any(error.startswith(_QUERY_INTERRUPTED) for error in self.errors()):
             answer = self.link.ask(query)
         self._knows[query] = answer is not None
@@ -250,3 +266,19 @@ def numbers(answer: str, query: str) -> Reals:
         return np.array(answer.split(","), dtype=float)
     except ValueError:
         raise LinkError(f"its reply to {query} was not a list of numbers: {answer[:40]!r}") from None
+
+
+def _assemble(frequency_hz: Reals, traces: list[Reals]) -> Sweep:
+    for parameter, trace in zip(PARAMETERS, traces, strict=True):
+        if len(trace) != 2 * len(frequency_hz):
+            raise LinkError(
+                f"it gave {len(trace) // 2} points of {parameter} for {len(frequency_hz)} frequencies"
+            )
+        if not (np.abs(trace) < _LARGEST_RATIO).all() or not trace.any():
+            raise LinkError(f"its {parameter} held points that were not measured")
+    # Segments may run in any order, and share their ends.
+    rising, first = np.unique(frequency_hz, return_index=True)
+    if len(rising) < 2 or not _LOWEST_FREQUENCY_HZ <= rising[0] < rising[-1] < math.inf:
+        raise BenchError("the analyser is not sweeping frequency; set a linear, log or segment sweep")
+    s = np.stack([trace[0::2] + 1j * trace[1::2] for trace in traces], axis=-1)
+    return Sweep(rising, s[first].reshape(-1, 2, 2))

@@ -2,13 +2,13 @@
 
 from station.instruments.vna.dialect import (
     PARAMETERS,
-    Correction,
     Dialect,
     is_true,
     number,
     numbers,
     unquoted,
 )
+from station.instruments.vna.driver import Correction
 from station.model.arrays import Reals
 
 _PARTIAL = ("NONE", "RESP", "ERES", "SOLT1", "1PATH")
@@ -17,9 +17,10 @@ _PARTIAL = ("NONE", "RESP", "ERES", "SOLT1", "1PATH")
 class Ena(Dialect):
     name = "Keysight ENA"
     extrapolates = True
+    points_query = "SERV:SWE:POIN?"
     _traces: dict[str, int]
 
-    def prepare(self) -> None:
+    def take_control(self) -> None:
         self.borrow("OUTP", "ON", usual="ON")
         self.borrow("TRIG:SOUR", "BUS", usual="INT")
         self.borrow("INIT1:CONT", "ON", usual="ON")

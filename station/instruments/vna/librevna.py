@@ -7,13 +7,13 @@ from typing import ClassVar
 from station.errors import BenchError
 from station.instruments.vna.dialect import (
     PARAMETERS,
-    Correction,
     Dialect,
     is_true,
     numbers,
     own_name,
 )
-from station.instruments.vna.link import Link, LinkError
+from station.instruments.vna.driver import Correction, LinkError
+from station.instruments.vna.link import Link
 from station.model.arrays import Reals
 
 _OLDEST_VERSION = (1, 6)  # before it, every command got a reply
@@ -23,6 +23,7 @@ _STATUS_BITS = {16: "execution error", 32: "command error"}
 class LibreVna(Dialect):
     name = "LibreVNA"
     extrapolates = True
+    points_query = "DEV:INF:LIM:MAXP?"
     headers: ClassVar[Mapping[str, str]] = {
         "start_hz": "VNA:FREQ:START",
         "stop_hz": "VNA:FREQ:STOP",
@@ -46,10 +47,13 @@ class LibreVna(Dialect):
     def remember_correction(self) -> None:
         """Its calibration stays active through any change of stimulus."""
 
+    def is_segmented(self) -> bool:
+        return False
+
     def one_way_time_s(self) -> float:
         return self.dwell_time_s()
 
-    def prepare(self) -> None:
+    def take_control(self) -> None:
         if self.link.ask("DEV:CONN?").lower() == "not connected":
             raise BenchError(
                 f"LibreVNA-GUI at {self.link.address} has no analyser attached; "

@@ -14,16 +14,14 @@ from pyvisa.constants import StatusCode
 from pyvisa.resources import MessageBasedResource
 
 from station.errors import BenchError
+from station.instruments.vna.driver import Connection, LinkError
 from station.model.arrays import Reals
 
 _MAX_REPLY_BYTES = 64 * 2**20  # nine columns of the longest sweep, with room to spare
 _MAX_IDENTITY_BYTES = 1024
+_PATIENCE_S = 0.5  # for a query that some models do not know
 
 _Result = TypeVar("_Result")
-
-
-class LinkError(BenchError):
-    """An exchange failed. A reply may still be on its way, so the link must be opened afresh."""
 
 
 def within(seconds: float, work: Callable[[], _Result]) -> _Result:
@@ -40,13 +38,9 @@ def within(seconds: float, work: Callable[[], _Result]) -> _Result:
     return outcome.result(seconds)
 
 
-class Link:
-    """``identity`` is the answer to ``*IDN?``, which is asked at each opening."""
-
+class Link(Connection):
     def __init__(self, address: str, timeout_s: float) -> None:
-        self.address = address
-        self.timeout_s = timeout_s
-        self.identity = ""
+        super().__init__(address, timeout_s)
         self._resource: MessageBasedResource | None = None
         self._socket: socket.socket | None = None
 
@@ -65,10 +59,7 @@ class Link:
         except Exception as error:  # PyVISA-py raises plain Exception, among many others
             self.close()
             raise BenchError(f"cannot reach the analyser at {self.address}: {self._advice(error)}") from None
-        if self.identity not in ("", identity):
-            self.close()
-            raise BenchError(f"another instrument now answers at {self.address} ({identity}); start again")
-        self.identity = identity
+        self.recognise(identity)
 
     def close(self) -> None:
         resource, self._resource, self._socket = self._resource, None, None
@@ -84,21 +75,32 @@ class Link:
         self.write(query)
         return self._reply(query, wait_s or self.timeout_s, _line_reader(_MAX_REPLY_BYTES))
 
-    def ask_unless_ignored(self, query: str, patience_s: float) -> str | None:
+    def ask_unless_ignored(self, query: str) -> str | None:
         """None if the instrument passes over the query, as it does with one that it does not know."""
-        self.write(query)
-        with self._exchange(query) as resource:
-            with suppress(TimeoutError):
-                return self._read(resource, patience_s, _line_reader(_MAX_REPLY_BYTES))
-            # Replies keep their order, so the next one tells an ignored query from a slow one.
-            ignored = self.ask("*IDN?") == self.identity
-        self.open()
-        return None if ignored else self.ask(query)
+        return self._unless_ignored(query, _line_reader(_MAX_REPLY_BYTES))
+
+    def ask_block_unless_ignored(self, query: str) -> Reals | None:
+        return self._unless_ignored(query, _read_block)
 
     def ask_block(self, query: str) -> Reals:
         """A definite-length block of little-endian doubles."""
         self.write(query)
         return self._reply(query, self.timeout_s, _read_block)
+
+    def _unless_ignored(
+        self, query: str, reader: Callable[[MessageBasedResource], _Result]
+    ) -> _Result | None:
+        self.write(query)
+        with self._exchange(query) as resource:
+            with suppress(TimeoutError):
+                return self._read(resource, _PATIENCE_S, reader)
+            # Replies keep their order, so the next one tells an ignored query from a slow one.
+            ignored = self.ask("*IDN?") == self.identity
+        self.open()
+        if ignored:
+            return None
+        self.write(query)
+        return self._reply(query, self.timeout_s, reader)
 
     def _connect(self) -> MessageBasedResource:
         # A raw socket needs no vendor's VISA. GPIB and USB use one where it is installed.

@@ -4,13 +4,13 @@ import re
 
 from station.instruments.vna.dialect import (
     PARAMETERS,
-    Correction,
     Dialect,
     catalogue,
+    is_true,
     own_name,
     unquoted,
 )
-from station.instruments.vna.link import LinkError
+from station.instruments.vna.driver import Correction, LinkError, Span
 from station.model.arrays import Reals
 
 _SNP_COLUMNS = 9
@@ -21,9 +21,10 @@ _INDICATIONS = {"INT": "interpolated", "DELT": "delta match", "INV": "invalid", 
 
 class Pna(Dialect):
     name = "Keysight PNA"
+    sure_points = 16_001
     _traces: dict[str, str]
 
-    def prepare(self) -> None:
+    def take_control(self) -> None:
         self.borrow("OUTP", "ON", usual="ON")
         self.borrow("SENS1:SWE:MODE", "HOLD", usual="CONT")
         self.borrow("TRIG:SOUR", "IMM", usual="IMM")
@@ -74,6 +75,20 @@ class Pna(Dialect):
             indications.append(unquoted(self.ask_optional("CALC1:CORR:IND?") or "").upper())
         complete = not any(map(_PARTIAL.search, kinds)) and not {"NONE", "INV"} & set(indications)
         return Correction.of(complete, [*kinds, *map(_INDICATIONS.get, indications)])
+
+    def calibrated_span(self) -> Span | None:
+        if not self.correction_is_on():
+            return None
+        frequency_hz = self.link.ask_block_unless_ignored("SENS1:CORR:CSET:STIM?")
+        if frequency_hz is None or not len(frequency_hz):
+            self.errors()
+            return None
+        return float(frequency_hz.min()), float(frequency_hz.max())
+
+    def span_obstacle(self) -> str | None:
+        if self.correction_is_on() and not is_true(self.ask_optional("SENS1:CORR:INT?") or "ON"):
+            return "its interpolation is off, so it would lose its calibration"
+        return super().span_obstacle()
 
     def _select(self, parameter: str) -> None:
         self.send(f"CALC1:PAR:SEL '{self._traces[parameter]}'")

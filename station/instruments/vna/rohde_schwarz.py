@@ -1,6 +1,7 @@
 """Rohde & Schwarz ZNB, ZNA and their relatives."""
 
-from station.instruments.vna.dialect import PARAMETERS, Correction, Dialect, catalogue, own_name, unquoted
+from station.instruments.vna.dialect import PARAMETERS, Dialect, catalogue, own_name, unquoted
+from station.instruments.vna.driver import Correction, Span
 from station.model.arrays import Reals
 
 _LABELS = {
@@ -16,8 +17,9 @@ class RohdeSchwarz(Dialect):
     """It reads traces of its own only: in the catalogue, a memory trace looks like a live one."""
 
     name = "Rohde & Schwarz"
+    sure_points = 5001
 
-    def prepare(self) -> None:
+    def take_control(self) -> None:
         self.borrow("OUTP", "ON", usual="ON")
         self.borrow("INIT1:CONT", "OFF", usual="ON")
         if (self.ask_optional("TRIG:SOUR?") or "IMM").upper() != "IMM":
@@ -57,6 +59,12 @@ class RohdeSchwarz(Dialect):
         # The switch can stay on while a trace is not covered: its label is then "Cal Off", or none.
         complete = all(label and "off" not in label.lower() for label in labels)
         return Correction.of(complete, [_LABELS.get(label.lower(), label) for label in labels])
+
+    def calibrated_span(self) -> Span | None:
+        if not self.correction_is_on():
+            return None
+        start_hz, stop_hz = (self.ask_number_or(f"SENS1:CORR:DATA:PAR? {end}", 0) for end in ("STAR", "STOP"))
+        return (start_hz, stop_hz) if 0 < start_hz < stop_hz else None
 
     def _select(self, parameter: str) -> None:
         self.send(f"CALC1:PAR:SEL '{own_name(parameter)}'")

@@ -21,6 +21,10 @@ class Stimulus:
     if_bandwidth_hz: float | None = None
     power_dbm: float | None = None
 
+    @property
+    def changes(self) -> dict[str, float]:
+        return {key: value for key, value in vars(self).items() if value is not None}
+
 
 @dataclass(frozen=True)
 class AnalyserSettings:

@@ -27,6 +27,7 @@ class Benchtop(Instrument):
         self.on("ABORt", lambda _: channel.abort())
         self.sweep_settings("SENSe#:FREQuency:STARt", "SENSe#:FREQuency:STOP", "SENSe#:SWEep:POINts")
         self.on("SENSe#:SWEep:TIME?", lambda _: self.show(channel.sweep_time_s))
+        self.on("SENSe#:SWEep:TYPE?", self._sweep_type)
         for name in ("BANDwidth", "BWIDth"):
             self.setting(f"SENSe#:{name}[:RESolution]", "if_bandwidth_hz", _if_bandwidth)
         self.setting(
@@ -41,8 +42,14 @@ class Benchtop(Instrument):
 
     def stimulus_changed(self) -> None:
         super().stimulus_changed()
-        if self.channel.extrapolated and not self.extrapolates:
+        if not self._calibration_applies:
             self.channel.controls.correction = False
+
+    @property
+    def _calibration_applies(self) -> bool:
+        if self.channel.interpolated and not self.channel.controls.interpolation:
+            return False
+        return self.extrapolates or not self.channel.extrapolated
 
     def array(self, values: Reals | Complexes) -> str | bytes:
         numbers = np.ascontiguousarray(values).view(float)
@@ -53,9 +60,17 @@ class Benchtop(Instrument):
         count = str(len(payload)).zfill(self.count_digits)
         return f"#{len(count)}{count}".encode() + payload
 
+    def _sweep_type(self, _: Call) -> str:
+        controls = self.channel.controls
+        return "SEGM" if controls.segments_hz else "LOG" if controls.logarithmic else "LIN"
+
+    def calibrated_hz(self) -> Reals:
+        if self.channel.calibration == "off":
+            raise ScpiError(-221)
+        return self.channel.calibrated_hz
+
     def _correction(self, call: Call) -> bool:
-        out_of_range = self.channel.extrapolated and not self.extrapolates
-        if call.switch() and (self.channel.calibration == "off" or out_of_range):
+        if call.switch() and (self.channel.calibration == "off" or not self._calibration_applies):
             raise ScpiError(-221)
         return call.switch()
 

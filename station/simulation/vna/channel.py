@@ -28,10 +28,12 @@ class Controls:
     if_bandwidth_hz: float = 10e3
     power_dbm: float = -10.0
     logarithmic: bool = False
+    segments_hz: tuple[float, ...] = ()  # if any, they are swept whatever the start and stop
     output: bool = True
     averaging: bool = False
     average_count: int = 16
     correction: bool = True
+    interpolation: bool = True
 
 
 class Channel:
@@ -49,7 +51,7 @@ class Channel:
         self.sweep_time_s = 0.02
         self.triggers = 0
         self._measure = measure
-        self._calibrated_hz = self.frequency_hz
+        self.calibrated_hz = self.frequency_hz
         self._finished: deque[Complexes] = deque([self._acquire()])
         self._shown = self._finished[0]
         self._under_way: list[Complexes] = []
@@ -57,6 +59,8 @@ class Channel:
 
     @property
     def frequency_hz(self) -> Reals:
+        if self.controls.segments_hz:
+            return np.array(self.controls.segments_hz)
         spacing = np.geomspace if self.controls.logarithmic else np.linspace
         return np.asarray(spacing(self.controls.start_hz, self.controls.stop_hz, self.controls.points))
 
@@ -70,12 +74,12 @@ class Channel:
 
     @property
     def interpolated(self) -> bool:
-        return not np.array_equal(self.frequency_hz, self._calibrated_hz)
+        return not np.array_equal(self.frequency_hz, self.calibrated_hz)
 
     @property
     def extrapolated(self) -> bool:
-        low, high = self._calibrated_hz[[0, -1]]
-        return self.controls.start_hz < low - 1 or self.controls.stop_hz > high + 1
+        low, high = self.calibrated_hz[[0, -1]]
+        return bool(self.frequency_hz.min() < low - 1 or self.frequency_hz.max() > high + 1)
 
     def corrects(self, parameter: str) -> bool:
         covered = self.calibration == "full" or (self.calibration, parameter) == ("one-port", "S11")
@@ -102,7 +106,7 @@ class Channel:
     def stimulus_changed(self) -> None:
         self._under_way = []
         self._finished.clear()
-        self._shown = np.zeros((self.controls.points, 2, 2), dtype=complex)
+        self._shown = np.zeros((len(self.frequency_hz), 2, 2), dtype=complex)
 
     def trace(self, parameter: str, *, free_running: bool) -> Complexes:
         self._collect()

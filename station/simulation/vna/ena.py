@@ -14,6 +14,7 @@ _BITS = {"ASC": 0, "REAL": 64, "REAL32": 32}
 class SimulatedEna(Benchtop):
     identity = f"Agilent Technologies,E5071C,{SERIAL},B.13.30"
     count_digits = 6
+    max_points = 20_001
     formats: ClassVar[tuple[str, ...]] = ("ASCii", "REAL", "REAL32")
 
     def __init__(self, channel: Channel) -> None:
@@ -26,6 +27,7 @@ class SimulatedEna(Benchtop):
         self.on("CALCulate#:PARameter<n>:DEFine", self._define, 1)
         self.on("CALCulate#:PARameter<n>:DEFine?", lambda call: self._parameter(call.suffix))
         self.on("CALCulate#:PARameter<n>:SELect", self._select)
+        self.on("SERVice:SWEep:POINts?", lambda _: self.show(self.max_points))
         self.on("SERVice:CHANnel#:TRACe:ACTive?", lambda _: self.show(self.panel["selected"]))
         self.on("CALCulate#[:SELected]:DATA:SDATa?", lambda _: self._read(self._parameter(self._selected)))
         self.on("SENSe#:DATA:CORRdata?", lambda call: self._read(call.choice(*S_PARAMETERS)), 1)

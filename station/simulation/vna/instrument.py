@@ -12,7 +12,6 @@ from station.simulation.vna.scpi import Call, ScpiError, commands_in, header_pat
 
 SERIAL = "SIMULATED"
 S_PARAMETERS = ("S11", "S21", "S12", "S22")
-MAX_POINTS = 100_001
 FREQUENCY_RANGE_HZ = (9e3, 1.1e12)  # wider than any one model's, so that every template can be swept
 
 Handler = Callable[[Call], str | bytes | None]
@@ -26,6 +25,7 @@ class Instrument(ABC):
     identity: ClassVar[str]
     separators: ClassVar[str] = ","
     one_client: ClassVar[bool] = False
+    max_points = 100_001
 
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
@@ -97,7 +97,7 @@ class Instrument(ABC):
 
         self.setting(start, "start_hz", frequency("start_hz"), self.stimulus_changed)
         self.setting(stop, "stop_hz", frequency("stop_hz"), self.stimulus_changed)
-        self.setting(points, "points", whole(2, MAX_POINTS), self.stimulus_changed)
+        self.setting(points, "points", lambda call: whole(2, self.max_points)(call), self.stimulus_changed)
 
     def show(self, value: Any) -> str:
         if isinstance(value, float):

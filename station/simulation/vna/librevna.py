@@ -15,6 +15,7 @@ class SimulatedLibreVna(Instrument):
     identity = f"LibreVNA,LibreVNA-GUI,{SERIAL},1.6.4"
     separators = " "
     one_client = True
+    max_points = 4501
 
     def __init__(self, channel: Channel) -> None:
         super().__init__(channel)
@@ -24,6 +25,7 @@ class SimulatedLibreVna(Instrument):
         channel.controls.averaging, channel.controls.average_count = True, 1
         self.on("DEVice:CONNect?", lambda _: self.panel["device"] or "Not connected")
         self.on("DEVice:DISConnect", lambda _: self.panel.update(device=""))
+        self.on("DEVice:INFo:LIMits:MAXPoints?", lambda _: self.show(self.max_points))
         self.setting("DEVice:MODE", "mode", lambda call: call.choice("VNA", "GEN", "SA"))
         self.setting("VNA:SWEEP", "sweep", lambda call: call.choice("FREQUENCY", "POWER"))
         self.sweep_settings("VNA:FREQuency:START", "VNA:FREQuency:STOP", "VNA:ACQuisition:POINTS")

@@ -24,6 +24,8 @@ class SimulatedPna(NamedTraces):
         self.on("CALCulate#:DATA:SNP:PORTs?", self._snp, 1)
         self.on("CALCulate#:CORRection:INDicator?", self._indicator)
         self.on("CALCulate#:CORRection:TYPE?", self._correction_type)
+        self.on("SENSe#:CORRection:CSET:STIMulus?", lambda _: self.array(self.calibrated_hz()))
+        self.setting("SENSe#:CORRection:INTerpolate[:STATe]", "interpolation", Call.switch)
         self.on("SENSe#:SWEep:MODE", self._set_mode, 1)
         self.on("SENSe#:SWEep:MODE?", self._mode)
         self.setting("SENSe#:SWEep:GROups:COUNt", "groups", whole(1, 2_000_000))

@@ -18,6 +18,7 @@ class SimulatedZnb(NamedTraces):
         self.on("CALCulate#:PARameter:CATalog?", self.catalogue)
         self.on("CALCulate#:DATA:STIMulus?", lambda _: self.array(channel.frequency_hz))
         self.on("SENSe#:CORRection:SSTate?", self._label)
+        self.on("SENSe#:CORRection:DATA:PARameter<n>?", self._calibrated_end, 1)
         self.on("INITiate#[:IMMediate]", self._initiate)
         self.setting("INITiate#:CONTinuous", "continuous", Call.switch)
         self.setting("SENSe#:SWEep:COUNt", "sweeps", whole(1, 100_000))
@@ -40,6 +41,9 @@ class SimulatedZnb(NamedTraces):
             raise ScpiError(-213)
         if self.panel["source"] == "IMM":
             self.channel.trigger(self.panel["sweeps"])
+
+    def _calibrated_end(self, call: Call) -> str:
+        return self.show(float(self.calibrated_hz()[0 if call.choice("STARt", "STOP") == "STAR" else -1]))
 
     def _label(self, _: Call) -> str:
         if not self.channel.corrects(self.selected_parameter):
