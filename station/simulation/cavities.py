@@ -23,30 +23,39 @@ def reactance_slope(band: Band, guide: Guide | None) -> float:
     return np.pi / 2 * band.fractional / (1 - cutoff_ratio**2)
 
 
-def scattering(excess_angles: Complexes, inverters: Mapping[str, Reals]) -> Complexes:
+def inverter_scale(entry: str, order: int, slope: float) -> float:
+    """K over M: equations (16) and (17), backwards."""
+    return slope ** (sum(0 < node <= order for node in entry_nodes(entry, order)) / 2)
+
+
+def scattering(excess_angles: Complexes, shunts: Reals, inverters: Mapping[str, Reals]) -> Complexes:
     """S from each line's electrical length less pi, shaped (frequencies, N), and K by entry.
 
+    ``shunts``, of the same shape, are the susceptances at the middles of the lines.
     Loss is a negative imaginary part of the angle. There must be some, or a line at exact
     resonance has no impedance matrix.
     """
     blocks = [slice(start, start + _BLOCK) for start in range(0, len(excess_angles), _BLOCK)]
     return np.concatenate(
         [
-            _solve(excess_angles[block], {entry: k[block] for entry, k in inverters.items()})
+            _solve(excess_angles[block], shunts[block], {entry: k[block] for entry, k in inverters.items()})
             for block in blocks
         ]
     )
 
 
-def _solve(excess_angles: Complexes, inverters: Mapping[str, Reals]) -> Complexes:
+def _solve(excess_angles: Complexes, shunts: Reals, inverters: Mapping[str, Reals]) -> Complexes:
     points, order = excess_angles.shape
     size = 2 * order + 2  # S, the near and far end of each line, L
     near, ports = np.arange(1, size - 1, 2), [0, size - 1]
     far = near + 1
 
     impedance = np.zeros((points, size, size), dtype=complex)
-    impedance[:, near, near] = impedance[:, far, far] = -1j / np.tan(excess_angles)
-    impedance[:, near, far] = impedance[:, far, near] = 1j / np.sin(excess_angles)
+    # A and C / j of the chain matrix of half a line, the shunt, and half a line.
+    sine, cosine = np.sin(excess_angles), np.cos(excess_angles)
+    a, c = shunts * sine / 2 - cosine, shunts * (1 - cosine) / 2 - sine
+    impedance[:, near, near] = impedance[:, far, far] = -1j * a / c
+    impedance[:, near, far] = impedance[:, far, near] = -1j / c
     impedance[:, ports, ports] = 1
     for entry, inverter in inverters.items():
         first, second = entry_nodes(entry, order)

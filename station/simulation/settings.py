@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from station.errors import InputError
+
+Start = Literal["detuned", "screws-out", "shorted", "random"]
 
 _RANGES = {
     "seed": (0, 2**63),
@@ -22,6 +24,11 @@ _RANGES = {
     "backlash_turns": (0, 1),
     "lost_step_chance": (0, 1),
     "drift": (0, 0.1),
+    "frequency_error": (0, 0.02),
+    "warm_k": (-100, 100),
+    "seating_turns": (0, 0.1),
+    "locking_turns": (0, 1),
+    "adapter_return_loss_db": (10, math.inf),
     "port_delay_ns": (0, 50),
     "noise_db": (-math.inf, -10),
     "calibration_error_db": (-math.inf, -20),
@@ -30,7 +37,11 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class UnitSettings:
-    """Bounds from which the seed draws one unit. The mechanical ones are assumptions, not measurements."""
+    """Bounds from which the seed draws one unit. The mechanical ones are assumptions, not measurements.
+
+    A unit whose ``start`` is "detuned" is near its band, with screws of the stated strengths. From any
+    other start its screws follow the physics of its waveguide, or of coaxial resonators if it has none.
+    """
 
     seed: int = 0
     product_seed: int = 0  # units with the same one share their kind of screw: direction and rough strength
@@ -52,6 +63,12 @@ class UnitSettings:
     stuck: tuple[str, ...] = ()
     slipping: tuple[str, ...] = ()
     swapped: tuple[tuple[str, str], ...] = ()
+    start: Start = "detuned"
+    frequency_error: float = 1e-3  # of each cavity, as a fraction; it replaces detuning from other starts
+    adapter_return_loss_db: float = math.inf  # an adapter at each port has this or up to 5 dB more
+    warm_k: float = 0.0  # how much warmer than the room the unit is at first
+    seating_turns: float = 0.002  # rms disturbance of a screw as a bit seats in it
+    locking_turns: float = 0.08  # each nut pulls its screw out by half to one and a half times this
 
     def __post_init__(self) -> None:
         for name, (least, most) in _RANGES.items():
@@ -61,10 +78,16 @@ class UnitSettings:
             raise InputError("unloaded_q must be 1 or more")
 
     @classmethod
+    def as_assembled(cls, **changes: Any) -> UnitSettings:
+        """A unit as it comes from assembly: screws out, still warm, and measured through adapters."""
+        return replace(cls(start="screws-out", adapter_return_loss_db=25, warm_k=2), **changes)
+
+    @classmethod
     def perfect(cls, **changes: Any) -> UnitSettings:
         """A unit made and measured without error, but for what ``changes`` sets."""
         flawless = cls(
             detuning=0,
+            frequency_error=0,
             coupling_error=0,
             slope_error=0,
             q_spread=0,

@@ -37,10 +37,11 @@ def offsets_after(unit, entry, moves):
 def test_an_inline_filter_is_the_cascade_of_its_inverters_and_lines():
     angles, inverters = np.array([[0.07 - 0.001j, -0.02 - 0.002j]]), {"S-1": 0.3, "1-2": 0.06, "2-L": 0.25}
     chain = np.eye(2)
-    for k, theta in zip(inverters.values(), [*(np.pi + angles[0]), 0], strict=True):
-        line = [[np.cos(theta), 1j * np.sin(theta)], [1j * np.sin(theta), np.cos(theta)]]
-        chain = chain @ [[0, 1j * k], [1j / k, 0]] @ line
-    s = cavities.scattering(angles, {entry: np.array([k]) for entry, k in inverters.items()})
+    shunts = np.array([[0.3, 0.0]])
+    for k, theta, b in zip(inverters.values(), [*(np.pi + angles[0]) / 2, 0], [*shunts[0], 0], strict=True):
+        half = [[np.cos(theta), 1j * np.sin(theta)], [1j * np.sin(theta), np.cos(theta)]]
+        chain = chain @ [[0, 1j * k], [1j / k, 0]] @ half @ [[1, 0], [1j * b, 1]] @ half
+    s = cavities.scattering(angles, shunts, {entry: np.array([k]) for entry, k in inverters.items()})
     expected = skrf.network.a2s(chain[None], z0=1)
     np.testing.assert_allclose(s, expected, atol=1e-10)
 
