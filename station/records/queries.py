@@ -1,6 +1,7 @@
 """Finding runs."""
 
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -8,19 +9,27 @@ from typing import Any
 import sqlalchemy as sa
 
 from station.acceptance import Verdict
+from station.errors import InputError
 from station.records.database import Database
+from station.records.labels import folded, read_label
 from station.records.model import Kind, Outcome, Run
-from station.records.tables import findings, results, runs
+from station.records.tables import findings, moves, results, revisions, runs, sweeps
 
 _KILLED = "the station stopped before the run ended"
+_NEAREST_SWEEPS = 8
+_RESAVED = 1e-4  # the most that saving with four digits changes a mean of |S11|
 
 
 @dataclass(frozen=True)
 class Filter:
-    """``serial`` is any part of the serial number, in any case. ``until`` is not included."""
+    """``serial`` is any part of the serial number, in any case, or its barcode. ``until`` is not included."""
 
     serial: str = ""
     product: str = ""
+    template_hash: str = ""
+    lot: str = ""
+    station: str = ""
+    bench: str = ""
     kind: Kind | None = None
     outcome: Outcome | None = None
     since: datetime | None = None
@@ -28,12 +37,14 @@ class Filter:
 
     def ids(self, database: Database) -> sa.Select[Any]:
         query = sa.select(runs.c.id)
-        if serial := self.serial.strip().casefold():
-            query = query.where(runs.c.serial_folded.contains(serial, autoescape=True))
-        if self.product:
-            query = query.where(runs.c.product == self.product)
-        if self.kind:
-            query = query.where(runs.c.kind == self.kind)
+        serial = self.serial
+        with suppress(InputError):
+            serial = read_label(serial).serial
+        if folded(serial):
+            query = query.where(runs.c.serial_folded.contains(folded(serial), autoescape=True))
+        for column in ("product", "template_hash", "lot", "station", "bench", "kind"):
+            if value := getattr(self, column):
+                query = query.where(runs.c[column] == value)
         if self.since:
             query = query.where(runs.c.started_at >= self.since)
         if self.until:
@@ -49,17 +60,71 @@ def load_runs(database: Database, ids: Collection[int]) -> dict[int, Run]:
     return found | _read(database, lost, "aborted", _KILLED) if lost else found
 
 
-def units(product: str, simulated: bool) -> sa.Select[Any]:
+def units(matching: sa.Select[Any], simulated: bool) -> sa.Select[Any]:
     """The first and the last judged acceptance of each unit. A run with no serial number is its own unit."""
     first, last = sa.func.min(runs.c.id), sa.func.max(runs.c.id)
     unnamed = sa.case((runs.c.serial_folded == sa.literal_column("''"), runs.c.id))
     return (
-        sa.select(first, last)
-        .where(runs.c.product == product, runs.c.kind == "acceptance", runs.c.simulated == simulated)
-        .where(_has_result(results.c.outcome.in_(["pass", "fail"])))
+        counted(matching, simulated)
+        .with_only_columns(first, last)
         .group_by(runs.c.serial_folded, unnamed)
         .order_by(last.desc())
     )
+
+
+def counted(matching: sa.Select[Any], simulated: bool) -> sa.Select[Any]:
+    """The runs that count in a yield: acceptances that gave a verdict on a unit, real or simulated."""
+    return matching.where(
+        runs.c.kind == "acceptance",
+        runs.c.simulated == simulated,
+        runs.c.origin == ("simulated" if simulated else "measured"),
+        _is_judged(),
+    )
+
+
+def superseding(run: Run) -> sa.Select[Any]:
+    """The last run after this one that judged the same unit, or turned its screws."""
+    moved = sa.exists().where(moves.c.run_id == runs.c.id)
+    return sa.select(sa.func.max(runs.c.id)).where(
+        runs.c.serial_folded == folded(run.serial),
+        runs.c.serial_folded != "",
+        runs.c.product == run.product,
+        runs.c.origin == run.origin,
+        runs.c.id > run.id,
+        _is_judged() | moved,
+    )
+
+
+def lookalike_sweeps(run: Run, packed: dict[str, Any]) -> list[sa.Select[Any]]:
+    """Other units' sweeps that may be this one: with its hash, or with the nearest mean reflection."""
+    mean, others = packed["mean_reflection"], _sweeps_of_other_units(run)
+    near = others.where(sweeps.c.mean_reflection.between(mean - _RESAVED, mean + _RESAVED))
+    return [
+        others.where(sweeps.c.sha256 == packed["sha256"]).order_by(runs.c.id).limit(1),
+        near.order_by(sa.func.abs(sweeps.c.mean_reflection - mean), runs.c.id).limit(_NEAREST_SWEEPS),
+    ]
+
+
+def preceding_sweep(run: Run) -> sa.Select[Any]:
+    """The last sweep that this computer took of another unit of the product."""
+    return (
+        _sweeps_of_other_units(run)
+        .where(runs.c.station == run.station, runs.c.product == run.product, runs.c.origin == run.origin)
+        .order_by(sweeps.c.run_id.desc(), sweeps.c.number.desc())
+        .limit(1)
+    )
+
+
+def _sweeps_of_other_units(run: Run) -> sa.Select[Any]:
+    return (
+        sa.select(sweeps, runs.c.serial)
+        .join(runs)
+        .where(sweeps.c.run_id < run.id, runs.c.serial_folded.not_in(["", folded(run.serial)]))
+    )
+
+
+def _is_judged() -> sa.ColumnElement[bool]:
+    return _has_result(results.c.outcome.in_(["pass", "fail"]))
 
 
 def _has_outcome(outcome: Outcome, database: Database) -> sa.ColumnElement[bool]:
@@ -83,9 +148,17 @@ def _live_runs(database: Database) -> set[int]:
 
 def _read(database: Database, ids: Iterable[int], outcome: Outcome, message: str) -> dict[int, Run]:
     """``outcome`` and ``message`` are for the runs that have no result."""
-    ending = (results.c.finished_at, results.c.outcome, results.c.message, findings.c.verdict)
-    query = sa.select(runs, *ending).select_from(
-        runs.outerjoin(results).outerjoin(findings, findings.c.run_id == runs.c.id)
+    ending = (
+        results.c.finished_at,
+        results.c.outcome,
+        results.c.message,
+        findings.c.verdict,
+        findings.c.details,
+    )
+    query = sa.select(runs, *ending, revisions.c.label.label("revision")).select_from(
+        runs.outerjoin(results)
+        .outerjoin(findings, findings.c.run_id == runs.c.id)
+        .outerjoin(revisions, revisions.c.template_hash == runs.c.template_hash)
     )
     # Written into the statement, since a database takes only so many parameters.
     listed = sa.bindparam("ids", list(ids), sa.Integer, expanding=True, literal_execute=True)
@@ -100,4 +173,6 @@ def _run(row: sa.Row[Any], outcome: Outcome, message: str) -> Run:
     if row.outcome is None:
         columns["outcome"], columns["message"] = outcome, message
     columns["verdict"] = row.verdict and Verdict.from_summary(row.verdict)
+    columns["revision"] = row.revision or ""
+    columns["flags"] = tuple((columns.pop("details") or {}).get("flags", ()))
     return Run(**columns)

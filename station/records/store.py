@@ -1,8 +1,8 @@
 """The store: begin runs, and find them again."""
 
 import hashlib
+import os
 import platform
-import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -14,20 +14,28 @@ import sqlalchemy as sa
 
 from station.errors import InputError
 from station.files.template import format_template, parse_template
+from station.model.sweep import Sweep
 from station.model.template import Template
-from station.records import tables
+from station.records import queries, tables
 from station.records.database import Database, DatabaseError
-from station.records.model import Kind, Move, Page, Record, Run, StoredSweep, StoredTemplate
+from station.records.labels import checked_name, folded, read_label
+from station.records.model import (
+    Kind,
+    Move,
+    NotFoundError,
+    Origin,
+    OtherSweep,
+    Page,
+    Record,
+    Run,
+    StoredSweep,
+)
 from station.records.open_run import OpenRun
-from station.records.queries import Filter, load_runs, units
+from station.records.queries import Filter, load_runs
+from station.records.revisions import Revisions
 
-MAX_NAME = 200
 MAX_PAGE_SIZE = 500
 _MAX_ID = 2**31 - 1
-
-
-class NotFoundError(InputError):
-    """No such run or template is stored."""
 
 
 class Store:
@@ -35,6 +43,7 @@ class Store:
 
     def __init__(self, database: Database) -> None:
         self._database = database
+        self.revisions = Revisions(database)
 
     def __enter__(self) -> Self:
         return self
@@ -52,32 +61,50 @@ class Store:
         *,
         serial: str = "",
         operator: str = "",
+        lot: str = "",
+        part_number: str = "",
+        company: str = "",
         bench: str = "",
         instrument: str = "",
         calibration: str = "",
-        simulated: bool = False,
+        origin: Origin = "measured",
+        file_date: str = "",
     ) -> OpenRun:
-        serial, operator = checked_name(serial, "serial number"), checked_name(operator, "operator's name")
+        """Open a run. What is not given comes from the unit's barcode or the released revision."""
+        label, operator = read_label(serial), checked_name(operator, "operator's name")
+        lot, part_number = checked_name(lot, "lot"), checked_name(part_number, "part number")
+        company, our_company = (checked_name(name, "company") for name in (company, _our_company()))
+        revision = self.revisions.get(self.save_template(template))
         columns = {
             "kind": kind,
-            "serial": serial,
-            "serial_folded": serial.casefold(),
+            "serial": label.serial,
+            "serial_folded": folded(label.serial),
             "operator": operator,
+            "lot": label.lot or lot,  # the unit's own label outranks a lot left over from the last unit
+            "part_number": part_number or revision.part_number or label.part_number,
+            "company": company or revision.company or our_company,
             "product": template.name,
-            "template_hash": self.save_template(template),
+            "template_hash": revision.hash,
+            "revision_status": revision.status,
             "station": platform.node(),
             "bench": bench,
             "instrument": instrument,
             "calibration": calibration,
-            "simulated": simulated,
+            "origin": origin,
+            "simulated": origin in ("simulated", "computed"),
+            "file_date": file_date,
             "software": _software(),
         }
         return OpenRun(self._database, columns)
 
-    def get(self, run_id: int) -> Record:
+    def run(self, run_id: int) -> Run:
         found = load_runs(self._database, [run_id] if 0 < run_id <= _MAX_ID else [])
         if not found:
             raise NotFoundError(f"there is no run {run_id}; 'station records list' shows those stored")
+        return found[run_id]
+
+    def get(self, run_id: int) -> Record:
+        run = self.run(run_id)
         with self._database.reading() as connection:
             sweeps, moves, findings = (
                 connection.execute(
@@ -85,17 +112,31 @@ class Store:
                 ).all()
                 for table in (tables.sweeps, tables.moves, tables.findings)
             )
-            stored = tuple(
-                StoredSweep(row.number, row.taken_at, tables.unpack_sweep(row.data, row.sha256))
-                for row in sweeps
-            )
+            stored = tuple(StoredSweep(row.number, row.taken_at, tables.unpack_sweep(row)) for row in sweeps)
+            later = connection.scalar(queries.superseding(run))
         return Record(
-            found[run_id],
-            self.template(found[run_id].template_hash),
+            run,
+            self.template(run.template_hash),
             findings[0].details if findings else {},
             stored,
             tuple(Move(row.number, row.made_at, row.after_sweep, row.turns) for row in moves),
+            self.run(later) if later else None,
+            run.revision_status != "released"
+            and any(each.status_at(run.started_at) == "released" for each in self.revisions.all(run.product)),
         )
+
+    def lookalike_sweeps(self, run: Run, sweep: Sweep) -> list[OtherSweep]:
+        """The few earlier sweeps of other units among which a copy of this one would be."""
+        return self._other_sweeps(*queries.lookalike_sweeps(run, tables.pack_sweep(sweep)))
+
+    def preceding_sweep(self, run: Run) -> OtherSweep | None:
+        """The last sweep that this computer took of another unit of the run's product."""
+        return next(iter(self._other_sweeps(queries.preceding_sweep(run))), None)
+
+    def _other_sweeps(self, *selections: sa.Select[Any]) -> list[OtherSweep]:
+        with self._database.reading() as connection:
+            rows = [row for selection in selections for row in connection.execute(selection)]
+            return [OtherSweep(row.run_id, row.serial, tables.unpack_sweep(row)) for row in rows]
 
     def search(self, *, page: int = 1, page_size: int = 50, **conditions: Any) -> Page:
         """One page of the runs that match, latest first. The conditions are the fields of ``Filter``."""
@@ -126,15 +167,22 @@ class Store:
             found = load_runs(self._database, batch)
             yield from (found[run_id] for run_id in batch)
 
-    def units(self, product: str, *, simulated: bool, last: int) -> list[tuple[Run, Run]]:
-        """The first and the last acceptance of each of a product's ``last`` units, oldest unit first."""
+    def units(self, *, simulated: bool, last: int, **conditions: Any) -> list[tuple[Run, Run]]:
+        """The first and the last acceptance of each of the ``last`` units that match, oldest unit first."""
+        matching = Filter(**conditions).ids(self._database)
         with self._database.reading() as connection:
-            pairs = connection.execute(units(product, simulated).limit(last)).all()
+            pairs = connection.execute(queries.units(matching, simulated).limit(last)).all()
         found = load_runs(self._database, {run_id for pair in pairs for run_id in pair})
         return [(found[first], found[final]) for first, final in reversed(pairs)]
 
+    def last_unit(self, *, simulated: bool, **conditions: Any) -> int | None:
+        """The id of the last run that ``units`` would give."""
+        counted = queries.counted(Filter(**conditions).ids(self._database), simulated)
+        with self._database.reading() as connection:
+            return connection.scalar(counted.order_by(tables.runs.c.id.desc()).limit(1))
+
     def products(self) -> list[str]:
-        return sorted({template.product for template in self.templates()})
+        return sorted({revision.product for revision in self.revisions.all()})
 
     def save_template(self, template: Template) -> str:
         """Keep a template, once, under its hash."""
@@ -165,13 +213,6 @@ class Store:
             raise DatabaseError(f"stored template {digest[:12]} does not match its hash; restore a backup")
         return parse_template(text, f"stored template {digest[:12]}")
 
-    def templates(self) -> list[StoredTemplate]:
-        """Latest first."""
-        columns = tables.templates.c
-        query = sa.select(columns.hash, columns.product, columns.stored_at).order_by(columns.stored_at.desc())
-        with self._database.reading() as connection:
-            return [StoredTemplate(*row) for row in connection.execute(query)]
-
 
 def open_store(url: str | None = None) -> Store:
     """The database that ``url`` or ``STATION_DATABASE`` names; else SQLite in the user's data folder."""
@@ -183,14 +224,8 @@ def template_hash(template: Template) -> str:
     return _digest(format_template(template))
 
 
-def checked_name(typed: str, what: str) -> str:
-    """A serial number or a person's name, without the spaces and line end that a scanner may add."""
-    name = typed.strip()
-    if len(name) > MAX_NAME:
-        raise InputError(f"the {what} has {len(name)} characters; it may have {MAX_NAME}")
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
-        raise InputError(f"the {what}, {name!a}, holds a character that cannot be printed; enter it again")
-    return name
+def _our_company() -> str:
+    return os.environ.get("STATION_COMPANY", "")
 
 
 def _digest(text: str) -> str:

@@ -9,6 +9,7 @@ import jinja2
 from station.acceptance import CHECK_HEADINGS
 from station.model.units import format_frequency
 from station.records import Record
+from station.reports.cautions import cautions
 from station.reports.certificate_plots import unit_figure
 from station.reports.plots import render
 
@@ -29,12 +30,12 @@ _NO_VERDICT = {
 def certificate(record: Record) -> str:
     """Only a real unit that passed acceptance is given the title of a certificate."""
     run, verdict = record.run, record.verdict
-    certified = run.kind == "acceptance" and run.outcome == "pass" and not run.simulated
     return _template().render(
-        title=f"{run.kind.capitalize()} {'certificate' if certified else 'report'}",
+        title=f"{run.kind.capitalize()} {'certificate' if run.certified else 'report'}",
         record=record,
         run=run,
         verdict=verdict,
+        cautions=list(cautions(record)),
         outcome=_OUTCOMES[run.outcome],
         no_verdict=_NO_VERDICT.get(run.outcome),
         headings=CHECK_HEADINGS,

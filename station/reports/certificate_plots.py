@@ -21,12 +21,14 @@ from station.reports.plots import (
     draw_response,
     new_figure,
 )
+from station.reports.traces import as_shown
 
 _SECOND_PORT_COLOUR = "#0f766e"
 
 
 def unit_figure(sweep: Sweep, template: Template, checks: Sequence[Check]) -> Figure:
     figure, (whole, reflection, transmission) = new_figure(1, 3, size=(11, 3.3))
+    sweep = as_shown(sweep, template)
     band, limits = template.band, effective_limits(template)
     return_loss, insertion_loss = limits.return_loss_db or 0.0, limits.insertion_loss_db or 0.0
     gigahertz, level = sweep.frequency_hz / 1e9, -loss_db(sweep.s)
@@ -37,7 +39,8 @@ def unit_figure(sweep: Sweep, template: Template, checks: Sequence[Check]) -> Fi
     _finish(whole, [check for check in checks if check.kind == "rejection"])
 
     reflection.plot(gigahertz, level[:, 0, 0], color=REFLECTION_COLOUR, lw=1.2, label="S11")
-    reflection.plot(gigahertz, level[:, 1, 1], "--", color=_SECOND_PORT_COLOUR, lw=1.2, label="S22")
+    if not sweep.one_path:
+        reflection.plot(gigahertz, level[:, 1, 1], "--", color=_SECOND_PORT_COLOUR, lw=1.2, label="S22")
     _frame_passband(reflection, band, return_loss, depth_db=5 * math.ceil(return_loss / 5) + 15)
     _finish(reflection, [check for check in checks if check.kind == "return_loss"])
 

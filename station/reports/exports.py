@@ -13,10 +13,12 @@ from station.files.template import format_template
 from station.files.touchstone import format_touchstone
 from station.model.sweep import Sweep
 from station.records import Record, Run
+from station.records.tables import sweep_attributes
 
 _RUN_COLUMNS = (
     *("id", "kind", "serial", "product", "outcome", "started_at", "finished_at", "operator", "station"),
     *("bench", "instrument", "calibration", "simulated", "software", "template_hash", "message"),
+    *("lot", "part_number", "company", "revision", "revision_status", "origin", "file_date"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _PARAMETERS = {"s11": (0, 0), "s21": (1, 0), "s12": (0, 1), "s22": (1, 1)}
@@ -36,7 +38,7 @@ def runs_csv(runs: Iterable[Run]) -> str:
 
 def record_json(record: Record) -> str:
     """The whole record, with its template and every raw sweep."""
-    document = {"format": "filter-station record", "version": 1, **record.summary()}
+    document = {"format": "filter-station record", "version": 2, **record.summary()}
     document["template"] = json.loads(format_template(record.template))
     document["sweeps"] = [stored.summary() | _sweep_data(stored.sweep) for stored in record.sweeps]
     return json.dumps(document, allow_nan=False) + "\n"
@@ -45,10 +47,13 @@ def record_json(record: Record) -> str:
 def record_touchstone(record: Record, number: int | None = None) -> str:
     """One raw sweep, by default the last."""
     run, stored = record.run, record.sweep(number)
+    origin = "" if run.origin == "measured" else f", {run.origin}"
     facts = {
-        "run": f"{run.id}, sweep {stored.number} of {len(record.sweeps)}{', simulated' * run.simulated}",
+        "run": f"{run.id}, sweep {stored.number} of {len(record.sweeps)}{origin}",
         "serial": run.serial,
         "product": run.product,
+        "lot": run.lot,
+        "measured": run.file_date,
         "recorded": stored.summary()["taken_at"],
         "instrument": run.instrument,
         "calibration": run.calibration,
@@ -67,6 +72,7 @@ def file_name(run: Run, suffix: str) -> str:
 def _row(run: Run) -> dict[str, Any]:
     summary = run.summary()
     row = {column: summary[column] for column in _RUN_COLUMNS}
+    row["flags"] = " ".join(run.flags)
     if run.verdict:
         row["cause"] = run.verdict.cause
         for check in run.verdict.checks:
@@ -84,4 +90,4 @@ def _as_text(cell: str) -> str:
 def _sweep_data(sweep: Sweep) -> dict[str, Any]:
     pairs = np.stack([sweep.s.real, sweep.s.imag], axis=-1)
     traces = {name: pairs[:, row, column].tolist() for name, (row, column) in _PARAMETERS.items()}
-    return {"frequency_hz": sweep.frequency_hz.tolist(), **traces}
+    return {"frequency_hz": sweep.frequency_hz.tolist(), **traces, **sweep_attributes(sweep)}

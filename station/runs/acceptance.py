@@ -1,13 +1,15 @@
 """An acceptance run: one sweep, stored, then judged, then the verdict stored."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from station.acceptance import Verdict, judge
 from station.errors import BenchError
+from station.files.provenance import provenance
 from station.model.sweep import Sweep
 from station.model.template import Template
-from station.records import Store
+from station.records import OpenRun, Store
+from station.runs.identity import doubts_of_identity
 from station.runs.rig import ANONYMOUS, Rig, UnitInfo
 
 
@@ -33,14 +35,6 @@ class AcceptanceRun:
     verdict: Verdict
 
 
-@dataclass(frozen=True)
-class _Playback:
-    file: SweepFile
-
-    def sweep(self) -> Sweep:
-        return self.file.sweep
-
-
 def run_acceptance(
     store: Store,
     template: Template,
@@ -54,17 +48,37 @@ def run_acceptance(
 
     A sweep that cannot be judged is kept, in a record closed as an error: it never fails the unit.
     """
-    rig = source if isinstance(source, Rig) else Rig(source.name, _Playback(source))
-    with rig.begin(store, "acceptance", template, unit_info) as record:
+    begun = (
+        source.begin(store, "acceptance", template, unit_info)
+        if isinstance(source, Rig)
+        else _begin_on_file(store, template, source, unit_info)
+    )
+    with begun as record:
         if on_begin:
             on_begin(record.id)
-        sweep = Sweep.of(rig.analyser.sweep())
+        sweep = Sweep.of(source.analyser.sweep()) if isinstance(source, Rig) else source.sweep
         record.add_sweep(sweep)
         if should_stop and should_stop():
             stopped = StoppedError()
             record.finish("aborted", message=str(stopped))
             raise stopped
         verdict = judge(sweep, template)
-        details = {"findings": list(rig.notes())}
+        flags = doubts_of_identity(store, store.run(record.id), sweep, template.band)
+        details = {"findings": list(source.notes()) if isinstance(source, Rig) else [], "flags": flags}
         record.finish("pass" if verdict.passed else "fail", verdict=verdict, details=details)
     return AcceptanceRun(record.id, sweep, verdict)
+
+
+def _begin_on_file(store: Store, template: Template, file: SweepFile, unit_info: UnitInfo) -> OpenRun:
+    """The record takes the analyser, the date and the calibration from the file's header."""
+    stated = provenance(file.sweep.header)
+    return store.begin(
+        "acceptance",
+        template,
+        **asdict(unit_info) | {"serial": unit_info.serial or stated.serial},
+        bench=file.name,
+        instrument=stated.instrument,
+        calibration=stated.calibration,
+        origin=stated.origin,
+        file_date=stated.date,
+    )

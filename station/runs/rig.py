@@ -4,24 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 from station.model.screw import Screw, screws_on
 from station.model.template import Template
+from station.records import OpenRun, Store, checked_name, read_label
 
 if TYPE_CHECKING:  # judging a file must not wait for the instruments to be imported
     from station.bench import Bench
-    from station.records import OpenRun, Store
     from station.tuning import Actuator, Analyser
 
 
 @dataclass(frozen=True)
 class UnitInfo:
-    """Which unit is on the bench, and who is working on it."""
+    """Which unit is on the bench, and who is working on it. ``serial`` may be a GS1 barcode."""
 
     serial: str = ""
     operator: str = ""
+    lot: str = ""
+    part_number: str = ""
+    company: str = ""
+
+    def __post_init__(self) -> None:
+        """Refuse a bad name before a bench is opened for it."""
+        read_label(self.serial)
+        for what in ("operator", "lot", "part_number", "company"):
+            checked_name(getattr(self, what), what.replace("_", " "))
 
 
 ANONYMOUS = UnitInfo()
@@ -72,10 +81,9 @@ class Rig:
         return store.begin(
             kind,
             template,
-            serial=unit_info.serial,
-            operator=unit_info.operator,
+            **asdict(unit_info),
             bench=self.name,
             instrument=self.identity,
             calibration=self.calibration,
-            simulated=self.simulated,
+            origin="simulated" if self.simulated else "measured",
         )

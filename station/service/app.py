@@ -11,7 +11,7 @@ from fastapi.staticfiles import StaticFiles
 from station.service.access import Access
 from station.service.guard import Guard
 from station.service.problems import REFUSAL, answer_errors
-from station.service.routes import bench, designs, extractions, products, records, templates
+from station.service.routes import bench, designs, extractions, products, records, templates, verifications
 from station.service.state import Station
 
 _PAGE = Path(__file__).parent / "page"
@@ -30,7 +30,7 @@ def create_app(station: Station, access: Access) -> FastAPI:
     app.state.station = station
     app.add_middleware(Guard, access=access)
     answer_errors(app)
-    for module in (bench, templates, designs, extractions, records, products):
+    for module in (bench, templates, designs, extractions, verifications, records, products):
         app.include_router(module.router, prefix="/api")
 
     mimetypes.add_type("text/javascript", ".js")  # Windows may call it plain text, which no browser runs

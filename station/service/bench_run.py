@@ -10,21 +10,37 @@ from pydantic import Field, StringConstraints
 
 from station.bench import Bench
 from station.model.template import Template
-from station.records import Store
+from station.records import Store, folded, read_label
 from station.records.model import Kind
 from station.runs import Rig, StoppedError, UnitInfo, run_acceptance, run_tuning
 from station.service.benches import BenchKeeper
-from station.service.live import LiveRun, RunState, ScrewView
+from station.service.live import LiveRun, RunState, screw_views
 from station.service.problems import explain
-from station.service.views import HASH, RequestBody, Trace, VerdictView
+from station.service.schemas import HASH, RequestBody
+from station.service.traces import Trace
+from station.service.views import VerdictView
 from station.tuning import Instruction, ManualActuator
 
 
-class RunRequest(RequestBody):
+class UnitFields(RequestBody):
+    """What the record is to say of the unit. The revision's part number and company are the defaults."""
+
+    serial: str
+    operator: str = ""
+    lot: str = ""
+    part_number: str = ""
+    company: str = ""
+
+    def unit_info(self) -> UnitInfo:
+        return UnitInfo(**self.model_dump(include=set(UnitFields.model_fields)))
+
+
+class RunRequest(UnitFields):
     kind: Kind
     template: str = Field(pattern=HASH, description="The hash of a template from /api/templates.")
-    serial: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
-    operator: Annotated[str, StringConstraints(strip_whitespace=True, max_length=200)] = ""
+    serial: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)] = Field(
+        description="The unit's serial number, or its GS1 barcode."
+    )
     manual: bool = Field(False, description="Tuning: a person turns the screws, even if there are motors.")
     relearn: bool = Field(False, description="Tuning: ignore what was saved of this product's screws.")
 
@@ -34,6 +50,8 @@ class BenchRun:
 
     def __init__(self, request: RunRequest, template: Template, store: Store, keeper: BenchKeeper) -> None:
         self.request = request
+        self.name = read_label(request.serial).serial
+        self._unit_info = request.unit_info()
         self.begun: Future[LiveRun] = Future()
         self.begun.set_running_or_notify_cancel()  # a client that leaves does not cancel the run
         self.live: LiveRun | None = None
@@ -46,7 +64,9 @@ class BenchRun:
         request, ending, fault = self.request, {}, None
         motors = request.kind == "tuning" and not request.manual
         try:
-            with self._keeper.open(self._template, request.template, request.serial, motors=motors) as bench:
+            with self._keeper.open(
+                self._template, request.template, folded(self.name), motors=motors
+            ) as bench:
                 self._bench = bench
                 ending = self._tune(bench) if request.kind == "tuning" else self._accept(bench)
         except Exception as error:
@@ -78,7 +98,7 @@ class BenchRun:
             self._store,
             self._template,
             rig,
-            UnitInfo(self.request.serial, self.request.operator),
+            self._unit_info,
             relearn=self.request.relearn,
             on_begin=lambda run_id: self._begin(run_id, rig, bench.notes),
             on_step=lambda step: self.begun.result().show_step(step),
@@ -96,28 +116,23 @@ class BenchRun:
             self._store,
             self._template,
             rig,
-            UnitInfo(self.request.serial, self.request.operator),
+            self._unit_info,
             on_begin=lambda run_id: self._begin(run_id, rig, bench.notes),
             should_stop=self._stopping.is_set,
         )
         return {
             "outcome": "pass" if run.verdict.passed else "fail",
             "verdict": VerdictView.model_validate(run.verdict),
-            "trace": Trace.of(run.sweep),
+            "trace": Trace.of_unit(run.sweep, self._template),
+            "flags": self._store.run(run.run_id).flags,
         }
 
     def _begin(self, run_id: int, rig: Rig, notes: Sequence[str]) -> None:
-        self.live = LiveRun(
-            RunState(
-                **self.request.model_dump(include={"kind", "template", "serial", "operator"}),
-                id=run_id,
-                product=self._template.name,
-                simulated=rig.simulated,
-                manual=rig.manual,
-                notes=list(notes),
-                screws=[ScrewView.model_validate(screw) for screw in rig.screws_for(self._template)],
-            )
+        screws = rig.screws_for(self._template)
+        state = RunState.of(
+            self._store.run(run_id), manual=rig.manual, notes=list(notes), screws=screw_views(screws, {})
         )
+        self.live = LiveRun(state, self._template, screws)
         self.begun.set_result(self.live)
 
     def _ask(self, bench: Bench, instructions: Sequence[Instruction]) -> None:

@@ -1,4 +1,4 @@
-"""The service's bench. It is held only for the length of a run, so other commands can use it between."""
+"""The service's bench. It is held only while it is in use, so other commands can have it between."""
 
 import hashlib
 from collections.abc import Iterator
@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from station.bench import Bench, open_bench, simulated_settings
+from station.bench.checkup import Finding, check_bench
 from station.files.bench import BenchSettings
 from station.model.template import Template
+from station.service.jogging import Jogger
 from station.simulation.unit import SimulatedUnit
 
 _UNITS_KEPT = 500
@@ -25,10 +27,20 @@ class BenchKeeper:
         self._units: dict[tuple[str, str], SimulatedUnit] = {}
         described = settings or simulated_settings()
         self.name, self.simulated = described.name, described.simulated
+        self.screw_names = [(screw.entry, screw.name) for screw in described.screws]
+        self.jogger = Jogger()
+
+    def settings_for(self, template: Template | None) -> BenchSettings:
+        return self._settings or simulated_settings(template)
+
+    def check(self, template: Template | None) -> list[Finding]:
+        self.jogger.release()
+        return list(check_bench(self.settings_for(template), template))
 
     @contextmanager
     def open(self, template: Template, template_hash: str, serial: str, *, motors: bool) -> Iterator[Bench]:
-        settings = self._settings or simulated_settings(template)
+        self.jogger.release()
+        settings = self.settings_for(template)
         if settings.simulated:
             settings = settings.with_unit(replace(settings.unit, seed=_seed(settings.unit.seed, serial)))
         key = template_hash, serial

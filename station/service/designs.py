@@ -2,15 +2,19 @@
 
 import secrets
 import threading
+from collections.abc import Callable
 from typing import Literal
 
 from station.records import NotFoundError
-from station.service.design_result import DesignRequest, DesignResult, solve
+from station.runs.designs import DesignRun
+from station.service.design_result import DesignResult
 from station.service.job_pool import JobPool
 from station.service.problems import explain
-from station.service.views import View
+from station.service.schemas import View
 
 _JOBS_KEPT = 20
+
+Solver = Callable[[Callable[[str], None]], DesignRun]  # it is given a function to tell each stage to
 
 
 class DesignState(View):
@@ -28,22 +32,23 @@ class _CancelledError(Exception):
 
 
 class DesignJob:
-    def __init__(self, request: DesignRequest) -> None:
+    def __init__(self, solve: Solver) -> None:
         self.state = DesignState(id=secrets.token_hex(6))  # not a count, which a restart would use again
-        self._request = request
+        self._solve = solve
         self._files: dict[str, str] = {}
         self._cancelled = threading.Event()
 
     def work(self) -> None:
         try:
-            outputs = solve(self._request.parse(), te10_only=self._request.te10_only, progress=self._report)
+            run = self._solve(self._report)
+            result = DesignResult.of(run)
         except _CancelledError:
             self.state = DesignState(id=self.state.id, status="cancelled")
         except Exception as error:
             self.state = DesignState(id=self.state.id, status="refused", message=explain(error))
         else:
-            self._files.update(outputs.files)
-            self.state = DesignState(id=self.state.id, status="done", result=outputs.result)
+            self._files.update(run.files)
+            self.state = DesignState(id=self.state.id, status="done", result=result)
 
     def cancel(self) -> None:
         """Takes effect as the next stage begins."""
@@ -67,8 +72,8 @@ class Designs:
         self._job_pool = job_pool
         self._jobs: dict[str, DesignJob] = {}
 
-    def start(self, request: DesignRequest) -> DesignJob:
-        job = DesignJob(request)
+    def start(self, solve: Solver) -> DesignJob:
+        job = DesignJob(solve)
         self._job_pool.submit(job.work)
         self._jobs[job.state.id] = job
         finished = [key for key, each in self._jobs.items() if each.state.status != "running"]

@@ -1,33 +1,41 @@
 """A run as it is followed from outside: one whole state, replaced at each change."""
 
+from __future__ import annotations
+
 import asyncio
 import threading
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from typing import Any
 
+from station.model.screw import Screw
+from station.model.template import Template
+from station.records import Record, Run
 from station.records.model import Kind, Outcome
 from station.runs import StoppedError
 from station.service.problems import ConflictError
-from station.service.views import EntryView, Trace, VerdictView, View, entries_of
+from station.service.schemas import View, view_of
+from station.service.traces import Trace
+from station.service.views import EntryView, VerdictView, entries_of
 from station.tuning import Instruction, Step
 
 _FOLLOW_SECONDS = 0.05
 
 
+@view_of(Screw)
 class ScrewView(View):
     """``turns`` is where the screw stood at the latest sweep, from where it stood at the start."""
 
-    name: str
-    entry: str
-    min_turns: float
-    max_turns: float
     turns: float = 0.0
+
+
+def screw_views(screws: Sequence[Screw], turns: Mapping[str, float]) -> list[ScrewView]:
+    return [ScrewView(**vars(screw), turns=turns.get(screw.name, 0.0)) for screw in screws]
 
 
 class SweepView(View):
     number: int
     purpose: str
-    return_loss_db: float
+    return_loss_db: float | None
 
 
 class InstructionView(View):
@@ -54,6 +62,8 @@ class RunState(View):
     product: str
     serial: str
     operator: str
+    lot: str
+    revision: str
     simulated: bool
     manual: bool
     notes: list[str]
@@ -66,29 +76,54 @@ class RunState(View):
     move: MoveView | None = None
     verdict: VerdictView | None = None
     findings: Sequence[str] = ()
+    flags: Sequence[str] = ()
     message: str = ""
+
+    @classmethod
+    def of(cls, run: Run, **more: Any) -> RunState:
+        """What the record says of the run, and ``more``."""
+        names = ("id", "kind", "product", "serial", "operator", "lot", "revision", "simulated")
+        return cls(template=run.template_hash, **{name: getattr(run, name) for name in names}, **more)
 
 
 class LiveRun:
     """Only the run's own thread changes the state. Whoever joins late, or reloads, gets all of it."""
 
-    def __init__(self, state: RunState) -> None:
+    def __init__(self, state: RunState, template: Template, screws: Sequence[Screw] = ()) -> None:
         self.state = state
+        self._template, self._screws = template, screws
         self._answered = threading.Condition()
         self._moves_made = 0
         self._abandoned = False
+
+    @classmethod
+    def killed(cls, record: Record) -> LiveRun:
+        """A run whose station died under it, as far as it was stored."""
+        run, sweeps = record.run, record.sweeps
+        moved = "; its screws stand where the last move left them" if record.moves else ""
+        state = RunState.of(
+            run,
+            manual=False,
+            notes=[],
+            screws=[],
+            outcome="aborted",
+            message=f"The run was aborted: {run.message}{moved}",
+            trace=Trace.of_unit(sweeps[-1].sweep, record.template) if sweeps else None,
+        )
+        return cls(state, record.template)
 
     def update(self, **changes: Any) -> None:
         self.state = self.state.model_copy(update=changes)
 
     def show_step(self, step: Step) -> None:
-        state, trace = self.state, Trace.of(step.sweep)
+        state, trace = self.state, Trace.of_unit(step.sweep, self._template)
+        names = [(screw.entry, screw.name) for screw in self._screws]
         self.update(
             sweeps=[*state.sweeps, SweepView.model_validate(step)],
             first_trace=state.first_trace or trace,
             trace=trace,
-            entries=entries_of(step.extraction) if step.extraction else [],
-            screws=[screw.model_copy(update={"turns": step.turns[screw.name]}) for screw in state.screws],
+            entries=entries_of(step.extraction, names) if step.extraction else [],
+            screws=screw_views(self._screws, step.turns),
         )
 
     def ask(self, instructions: Sequence[Instruction]) -> None:

@@ -71,7 +71,7 @@ def answer_errors(app: FastAPI) -> None:
     async def malformed(_: Request, error: RequestValidationError) -> JSONResponse:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"][1:])) or "the request"
-        return problem(422, f"{place!r:.80}: {first['msg']}")
+        return problem(422, f"{place!r:.80}: {first['msg'].removeprefix('Value error, ')}")
 
     @app.exception_handler(Exception)
     async def fault(_: Request, error: Exception) -> JSONResponse:

@@ -1,68 +1,26 @@
-"""The station's objects as the service sends them. A key carries its unit."""
+"""Templates, matrices and verdicts as the service sends them. A key carries its unit."""
 
 from __future__ import annotations
 
-import math
-from typing import Literal
+from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
 
-from station.acceptance import effective_limits, sweep_span_hz
+from station.acceptance import Check, Verdict, effective_limits, sweep_span_hz
 from station.extraction import Extraction
-from station.model.arrays import Reals, loss_db
+from station.model.arrays import Reals
 from station.model.entries import self_couplings
+from station.model.limits import Limits
+from station.model.screw import Screw
 from station.model.sweep import Sweep
 from station.model.template import Template
-
-HASH = "^[0-9a-f]{64}$"
-PRINTABLE = r"^[^\x00-\x1f]*$"
-_PLOTTED_POINTS = 2000
+from station.service.schemas import View, view_of
+from station.service.traces import Trace
 
 
-class View(BaseModel):
-    """An answer. JSON has no infinity, so a figure that may be infinite is typed to allow null."""
-
-    model_config = ConfigDict(
-        frozen=True, from_attributes=True, json_schema_serialization_defaults_required=True
-    )
-
-
-class RequestBody(BaseModel):
-    """A request's body."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-
-class Trace(View):
-    """Magnitudes for a plot. A long sweep is thinned, keeping its peaks and nulls."""
-
-    frequency_hz: list[float]
-    s11_db: list[float]
-    s21_db: list[float]
-    s22_db: list[float]
-
-    @classmethod
-    def of(cls, sweep: Sweep) -> Trace:
-        levels = -loss_db(sweep.s[:, [0, 1, 1], [0, 0, 1]]).T
-        kept = _extremes(levels)
-        s11, s21, s22 = levels[:, kept].round(3).tolist()
-        return cls(frequency_hz=sweep.frequency_hz[kept].round().tolist(), s11_db=s11, s21_db=s21, s22_db=s22)
-
-
-class MaskView(View):
-    from_hz: float
-    to_hz: float
-    db: float
-
-
+@view_of(Limits, without=["ports"])
 class LimitsView(View):
-    """The limits that can be drawn, as they are applied."""
-
-    return_loss_db: float
-    insertion_loss_db: float | None
-    rejection: list[MaskView]
+    """The limits as they are applied: return loss and insertion loss are filled in if not stated."""
 
 
 class TemplateView(View):
@@ -94,29 +52,38 @@ class TemplateView(View):
             slopes=template.dcm.slopes,
             zeros_hz=template.zeros_hz,
             limits=LimitsView.model_validate(effective_limits(template)),
-            response=Trace.of(Sweep(frequency_hz, template.response(frequency_hz))),
+            response=Trace.of(Sweep(frequency_hz, template.response(frequency_hz)), template.band),
         )
 
 
 class EntryView(View):
-    """A measured entry of M0. ``deviation`` is measured minus template; ``seen`` is false for a guess."""
+    """A measured entry of M0. ``deviation`` is measured minus template; ``seen`` is false for a guess.
+
+    ``deviation_hz`` is how far a resonator is high, or a coupling's extra bandwidth. ``screw`` is the name
+    of the screw that acts on it, if one does.
+    """
 
     entry: str
+    screw: str
     resonator: bool
     value: float
     deviation: float | None
+    deviation_hz: float | None
     uncertainty: float | None
     seen: bool
 
 
-def entries_of(found: Extraction) -> list[EntryView]:
-    resonators = self_couplings(found.dcm.order)
+def entries_of(found: Extraction, screw_names: Iterable[tuple[str, str]]) -> list[EntryView]:
+    """``screw_names`` are pairs of entry and name."""
+    resonators, names, deviation_hz = self_couplings(found.dcm.order), dict(screw_names), found.deviation_hz
     return [
         EntryView(
             entry=entry,
+            screw=names.get(entry, Screw.on(entry).name if entry in resonators else ""),
             resonator=entry in resonators,
             value=value,
             deviation=found.deviation.get(entry),
+            deviation_hz=deviation_hz.get(entry),
             uncertainty=found.uncertainty.get(entry),
             seen=entry not in found.unseen,
         )
@@ -124,45 +91,24 @@ def entries_of(found: Extraction) -> list[EntryView]:
     ]
 
 
+@view_of(Check, "margin", "passed")
 class CheckView(View):
     """A ``margin``, after the guard band, of zero or more passes. A ``derived`` limit was not stated."""
 
-    name: str
-    value: float | None
-    limit: float
-    unit: str
-    bound: Literal["min", "max"]
-    derived: bool
-    guard_band: float
-    margin: float | None
-    frequency_hz: float | None
-    passed: bool
 
-
+@view_of(Verdict, "passed", "return_loss_db")
 class VerdictView(View):
-    passed: bool
-    return_loss_db: float
     checks: list[CheckView]
-    cause: str
-    notes: list[str]
-
-
-def _extremes(levels: Reals) -> NDArray[np.intp]:
-    """Indices at which each row of ``levels`` is highest and lowest, stretch by stretch."""
-    rows, points = levels.shape
-    if points <= _PLOTTED_POINTS:
-        return np.arange(points)
-    width = math.ceil(2 * rows * points / _PLOTTED_POINTS)
-    starts = np.arange(0, points, width)
-    stretches = np.pad(levels, [(0, 0), (0, -points % width)], "edge").reshape(rows, -1, width)
-    found = starts + np.concatenate([stretches.argmin(axis=2), stretches.argmax(axis=2)])
-    return np.union1d(found, [0, points - 1])
 
 
 def _plot_frequencies(template: Template) -> Reals:
     """The band with its skirts, masks and nearby zeros, as far as Md is known; finer near the band."""
     band = template.band
     zeros = [1.15 * zero for zero in band.omega(template.zeros_hz) if abs(zero) < 12]
-    wanted = [-4.0, 4.0, *zeros, *band.omega(sweep_span_hz(template))]
-    omega = np.r_[np.linspace(min(wanted), max(wanted), 801), np.linspace(-1.2, 1.2, 40 * template.order)]
-    return np.unique(band.frequency(np.clip(omega, *template.dcm.span)))
+    # A mask may start at DC, where Omega is infinite.
+    reach_hz = np.maximum(sweep_span_hz(template), band.center_hz / 100)
+    wanted = [-4.0, 4.0, *zeros, *band.omega(reach_hz)]
+    low_hz, high_hz = band.frequency(np.clip([min(wanted), max(wanted)], *template.dcm.span))
+    near = np.r_[np.linspace(-4, 4, 201), np.linspace(-1.2, 1.2, 40 * template.order)]
+    near_hz = band.frequency(np.clip(near, *template.dcm.span))
+    return np.unique(np.r_[np.linspace(low_hz, high_hz, 601), near_hz].round())

@@ -11,6 +11,7 @@ import pytest
 from station.files.template import save_template
 from station.files.text import data_folder
 from station.files.touchstone import write_touchstone
+from station.model.sweep import Sweep
 from tests.acceptance.units import chebyshev, grid, measure
 from tests.places import FIXTURES
 from tests.records.runs import TEMPLATE, judged
@@ -111,7 +112,9 @@ def test_records_are_found_exported_judged_again_and_summed_up(verify, cli):
     rows = csv.DictReader(Path("all.csv").read_text(encoding="utf-8").splitlines())
     assert [row["outcome"] for row in rows] == ["fail", "pass"]
     cli("records", "export", 2, "-o", "again.s2p")
-    assert verify("again.s2p", "--serial", "bad").status == 0
+    copied = verify("again.s2p", "--json").json
+    assert (copied["verdict"], copied["serial"], copied["certified"]) == ("pass", "good", False)
+    verify("lot/good.s2p", "--serial", "bad")
 
     save_template(chebyshev(4, return_loss_db=5), "loose.json")
     assert cli("records", "judge", 1).status == 1
@@ -127,3 +130,44 @@ def test_records_are_found_exported_judged_again_and_summed_up(verify, cli):
         ["list", "--page", 0],
     ):
         assert cli("records", *arguments).status == 2
+
+
+def test_the_files_header_goes_into_the_record_and_onto_the_certificate(verify, cli):
+    analyser, date = "Keysight Technologies,N5227B,MY00000001,A.13.95.09", "Monday, March 02, 2026"
+    header = f"{analyser}\nDate: {date}\nCorrection: S11(Full 2 Port(1,2))\nDUT serial: A7"
+    write_touchstone("unit.s2p", judged()[0], header)
+    assert verify("unit.s2p", "--certificate", "7.html", "--json").json["certified"]
+    stored = cli("records", "show", 1, "--json").json
+    facts = [stored[key] for key in ("instrument", "file_date", "calibration", "serial")]
+    assert facts == [analyser, date, "Full 2 Port(1,2)", "A7"]
+    assert all(fact in Path("7.html").read_text(encoding="utf-8") for fact in facts)
+
+    assert "identical to that of A7" in verify("lot/good.s2p", "--serial", "(21)A8").err
+    verify("lot/bad.S2P", "--serial", "a7")
+    cli("records", "certificate", 1, "-o", "7.html")
+    assert "superseded by run 3" in Path("7.html").read_text(encoding="utf-8")
+
+
+def test_what_the_station_computes_never_gives_a_certificate_or_a_yield(verify, cli):
+    template = ["--template", "template.json"]
+    cli("extract", "lot/good.s2p", *template, "--s2p", "ours/model.s2p")
+    cli("measure", "--bench", FIXTURES / "benches" / "simulated.toml", *template, "-o", "ours/bench.s2p")
+    Path("spec.toml").write_text('order = 4\ncenter = "11 GHz"\nbandwidth = "200 MHz"\nreturn_loss_db = 25')
+    cli("synth", "spec.toml", "--s2p", "ours/synth.s2p")
+    done = verify("ours", "--json")
+    assert [unit["origin"] for unit in done.json["units"]] == ["computed"] * 3
+    assert done.json["passed"] == 2 and done.err.count("a report only") == 3
+    cli("records", "certificate", 2, "-o", "model.html")
+    assert "certificate" not in Path("model.html").read_text(encoding="utf-8")
+    assert cli("records", "statistics", TEMPLATE.name).status == 2
+
+
+def test_one_path_data_pass_only_with_the_unit_turned_round(verify, cli):
+    sweep = judged()[0]
+    for name, s in (("forward", sweep.s), ("turned", sweep.flipped().s)):
+        write_touchstone(f"{name}.s2p", Sweep(sweep.frequency_hz, s * [1, 0]))
+    assert verify("forward.s2p").status == cli("records", "judge", 1).status == 2
+    assert cli("records", "show", 1, "--json").json["outcome"] == "error"
+    both = verify("forward.s2p", "--reverse", "turned.s2p", "--json").json
+    assert both["return_loss_db"] == pytest.approx(judged()[1].return_loss_db)
+    assert (both["verdict"], verify("lot", "--reverse", "turned.s2p").status) == ("pass", 2)

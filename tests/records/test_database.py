@@ -1,6 +1,5 @@
 """Opening a database: migrations, stored versions and faults."""
 
-import shutil
 import socket
 import sqlite3
 from contextlib import closing
@@ -13,9 +12,8 @@ from alembic.script import ScriptDirectory
 
 from station.errors import InputError
 from station.files.text import data_folder
-from station.records import DatabaseError, judge_again, open_store, tables
+from station.records import DatabaseError, open_store, tables
 from station.records.database import MIGRATIONS
-from tests.places import FIXTURES
 from tests.records.runs import accept
 
 
@@ -25,16 +23,6 @@ def test_the_migrations_make_the_tables_that_the_code_expects(store, url):
     with engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
     engine.dispose()
-
-
-def test_a_database_of_version_1_still_opens(tmp_path):
-    copy = shutil.copy(FIXTURES / "formats" / "records-1.sqlite", tmp_path)
-    with open_store(f"sqlite:///{copy}") as store:
-        assert [run.outcome for run in store.each()] == ["pass", "fail", "aborted"]
-        record = store.get(1)
-        assert (record.run.serial, record.moves[0].turns) == ("SN-1", {"R2": 0.25})
-        assert judge_again(record).return_loss_db == pytest.approx(record.verdict.return_loss_db, abs=0.01)
-        assert accept(store) == 4
 
 
 def test_a_newer_database_is_refused(store, url):

@@ -82,7 +82,7 @@ def test_stations_that_start_together_share_an_empty_database(url):
                 time.sleep(0.01)
             assert [writer.returncode for writer in writers.values()] == [0, 0, 0]
             assert outcomes(store) == {f"{name}-{number}": "pass" for name in "abc" for number in range(12)}
-            assert len(store.templates()) == 1
+            assert len(store.revisions.all()) == 1
 
 
 def test_a_server_that_crashes_gives_no_verdict_and_loses_no_finished_run(server):

@@ -18,7 +18,7 @@ def verdict(return_loss, offset=0.0, **deviation):
 
 def test_each_real_unit_counts_once(store):
     history = [("a", 15, 0), ("A", 21, -0.03), ("b", 22, -0.04), ("", 23, -0.05)]
-    accept(store, "demo", verdict=verdict(3), simulated=True)
+    accept(store, "demo", verdict=verdict(3), origin="simulated")
     assert product_statistics(store, TEMPLATE.name).simulated
     for serial, return_loss, offset in history:
         accept(store, serial, verdict=verdict(return_loss, offset))

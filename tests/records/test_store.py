@@ -99,7 +99,7 @@ def test_search(store):
     assert found(until=third) == [ids[1], ids[0]]
     assert [run.id for run in store.each(since=third)] == [*ids[2:], other]
     assert store.products() == [TEMPLATE.name, "other"]
-    assert [template.product for template in store.templates()] == ["other", TEMPLATE.name]
+    assert [template.product for template in store.revisions.all()] == ["other", TEMPLATE.name]
 
 
 def test_what_is_not_there_is_bad_input(store):
@@ -117,11 +117,12 @@ def test_what_is_not_there_is_bad_input(store):
 
 
 def test_the_database_itself_refuses_every_change(store, url):
+    store.revisions.release(store.save_template(TEMPLATE), person="Ada")
     with store.begin("tuning", TEMPLATE) as run:
         run.add_move({"R1": 1})
         run.add_sweep(judged()[0])
         run.finish("fail")
-    statements = ["INSERT INTO sweeps SELECT run_id, 2, taken_at, sha256, data FROM sweeps"]
+    statements = ["INSERT INTO sweeps SELECT run_id, 2, taken_at, sha256, data, attributes, 0 FROM sweeps"]
     for table in tables.metadata.sorted_tables:
         column = table.columns.keys()[-1]
         statements += [f"UPDATE {table} SET {column} = {column}", f"DELETE FROM {table}"]

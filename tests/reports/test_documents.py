@@ -73,7 +73,7 @@ def test_only_a_real_pass_is_called_a_certificate(store):
         raise BenchError("the analyser does not answer")
     for run_id, words in (
         (accept(store, passing=False, verdict=failing), ["FAIL", "Resonator 2 is tuned", "Coupling matrix"]),
-        (accept(store, simulated=True, calibration="off"), ["Simulated bench", "Uncalibrated"]),
+        (accept(store, origin="simulated", calibration="off"), ["Simulated bench", "Uncalibrated"]),
         (broken.id, ["NO VERDICT", "R1 -0.50", "the analyser does not answer"]),
     ):
         text = Page(certificate(store.get(run_id))).text

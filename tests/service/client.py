@@ -5,6 +5,8 @@ import time
 
 import httpx
 
+from station.files.template import format_template
+
 PATIENCE_S = 120
 
 # Four motors so slow that any move lasts until it is stopped.
@@ -36,6 +38,20 @@ class Client(httpx.Client):
 
     def read(self, path, **query):
         return self.get(f"/api/{path}", params=query).raise_for_status().json()
+
+    def add(self, template):
+        """Store a template, and give its hash."""
+        added = self.post("/api/templates", files={"file": format_template(template).encode()})
+        return added.raise_for_status().json()["hash"]
+
+    def release(self, digest, **step):
+        self.post(f"/api/revisions/{digest}/release", json={"person": "Ada"} | step).raise_for_status()
+        return digest
+
+    def verify(self, digest, text, **more):
+        return self.post(
+            "/api/verifications", data={"template": digest} | more, files={"file": text.encode()}
+        )
 
     def order(self, kind, serial="A-1", **more):
         """Ask for a run of the first product on offer."""

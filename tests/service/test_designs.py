@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from station.service import designs
+from station.service import design_result
 from station.service.job_pool import MAX_JOBS
 from tests.places import SPECS
 from tests.service.client import eventually
@@ -54,13 +54,13 @@ def test_malformed_requests_get_a_sentence(api):
 
 
 def test_with_every_worker_taken_more_work_is_refused_but_stop_is_not(api, monkeypatch):
-    over, solve = threading.Event(), designs.solve
+    over, solve = threading.Event(), design_result.run_design
 
     def endless(spec, *, te10_only, progress):
         while not over.wait(0.01):
             progress("Still at it")
 
-    monkeypatch.setattr(designs, "solve", endless)
+    monkeypatch.setattr(design_result, "run_design", endless)
     try:
         jobs = [api.start_design(LINEAR) for _ in range(MAX_JOBS)]
         for job in jobs:
@@ -74,7 +74,7 @@ def test_with_every_worker_taken_more_work_is_refused_but_stop_is_not(api, monke
 
         api.post(f"/api/designs/{jobs[0]}/cancel")
         assert api.designed(jobs[0])["status"] == "cancelled"
-        monkeypatch.setattr(designs, "solve", solve)
+        monkeypatch.setattr(design_result, "run_design", solve)
         assert api.design(LINEAR)["status"] == "done"
         assert api.read(f"designs/{jobs[1]}")["status"] == "running"
     finally:

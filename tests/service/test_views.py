@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from station.files.template import load_template
+from station.model.band import Band
 from station.model.sweep import Sweep
-from station.service.views import TemplateView, Trace
+from station.service.traces import Trace
+from station.service.views import TemplateView
 from tests.places import FIXTURES
 
 
@@ -11,7 +13,7 @@ from tests.places import FIXTURES
 def test_a_thinned_trace_keeps_a_spike_and_a_null_one_point_wide(points):
     s = np.full((points, 2, 2), 0.01, dtype=complex)
     s[1234, 1, 1], s[-2, 1, 0] = 0.1, 1e-5
-    trace = Trace.of(Sweep(np.linspace(1e9, 2e9, points), s))
+    trace = Trace.of(Sweep(np.linspace(1e9, 2e9, points), s), Band(1.5e9, 1e8))
     assert len(trace.frequency_hz) <= 2002
     assert (trace.frequency_hz[0], trace.frequency_hz[-1]) == (1e9, 2e9)
     assert (max(trace.s22_db), min(trace.s21_db), set(trace.s11_db)) == (-20, -100, {-40})

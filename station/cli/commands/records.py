@@ -26,6 +26,8 @@ _Outcome = StrEnum("_Outcome", "pass fail error aborted running")
 RunId = Annotated[int, typer.Argument(metavar="RUN", help="The run's number, as 'list' shows it.")]
 Serial = Annotated[str, typer.Option(help="Any part of the serial number, in any case.")]
 Product = Annotated[str, typer.Option(help="The template's name.")]
+Revision = Annotated[str, typer.Option(help="Only this revision of the product.")]
+Lot = Annotated[str, typer.Option(help="Only this lot.")]
 Kind = Annotated[_Kind | None, typer.Option(case_sensitive=False)]
 Outcome = Annotated[_Outcome | None, typer.Option(case_sensitive=False)]
 Since = Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The first day, in local time.")]
@@ -36,6 +38,8 @@ Until = Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The 
 def list_runs(
     serial: Serial = "",
     product: Product = "",
+    revision: Revision = "",
+    lot: Lot = "",
     kind: Kind = None,
     outcome: Outcome = None,
     since: Since = None,
@@ -45,7 +49,9 @@ def list_runs(
 ) -> None:
     """List runs, latest first."""
     with open_store() as store:
-        found = store.search(page=page, **_conditions(serial, product, kind, outcome, since, until))
+        found = store.search(
+            page=page, **_conditions(serial, product, revision, lot, kind, outcome, since, until)
+        )
     show_page(terminal(as_json), found)
     if as_json:
         print_json(found.summary())
@@ -79,6 +85,8 @@ def export(
     sweep: Annotated[int | None, typer.Option(help="For .s2p: which sweep, if not the last.")] = None,
     serial: Serial = "",
     product: Product = "",
+    revision: Revision = "",
+    lot: Lot = "",
     kind: Kind = None,
     outcome: Outcome = None,
     since: Since = None,
@@ -86,7 +94,10 @@ def export(
     as_json: JsonFlag = False,
 ) -> None:
     """Export runs as a CSV table; or one run as JSON, or its raw sweep as Touchstone."""
-    suffix, conditions = output.suffix.lower(), _conditions(serial, product, kind, outcome, since, until)
+    suffix, conditions = (
+        output.suffix.lower(),
+        _conditions(serial, product, revision, lot, kind, outcome, since, until),
+    )
     if suffix not in (".csv", ".json", ".s2p"):
         raise InputError(f"cannot export as {output}; end the name with .csv, .json or .s2p")
     if sweep is not None and suffix != ".s2p":
@@ -130,12 +141,21 @@ def judge(
 @app.command()
 def statistics(
     product: Annotated[str, typer.Argument(help="The template's name.")],
+    revision: Annotated[str, typer.Option(help="By default, the released one that was used last.")] = "",
+    lot: Lot = "",
+    chart: Annotated[Path | None, typer.Option(help="Save the control charts (.png, .svg or .pdf).")] = None,
     last: Annotated[int, typer.Option(help="How many of the latest units to count.")] = DEFAULT_UNITS,
     as_json: JsonFlag = False,
 ) -> None:
-    """Give a product's yield, the Cpk of each check and the drift of each matrix entry."""
+    """Give a revision's yield, the Cpk and control chart of each check, and the drift of each entry."""
     with open_store() as store:
-        found = product_statistics(store, product, last=last)
+        found = product_statistics(store, product, revision=revision, lot=lot, last=last)
+    if chart:
+        # Matplotlib takes long to import.
+        from station.reports.plots import save_figure
+        from station.reports.statistics_plots import control_figure
+
+        save_figure(control_figure(found), chart)
     show_statistics(terminal(as_json), found)
     if as_json:
         print_json(found.summary())
@@ -144,6 +164,8 @@ def statistics(
 def _conditions(
     serial: str,
     product: str,
+    revision: str,
+    lot: str,
     kind: str | None,
     outcome: str | None,
     since: datetime | None,
@@ -156,7 +178,15 @@ def _conditions(
         }
     except (OverflowError, ValueError, OSError):
         raise InputError("that day is out of range; leave out --since or --until to have no limit") from None
-    return {"serial": serial, "product": product, "kind": kind, "outcome": outcome, **days}
+    which = {"product": product, "template_hash": _hash_of(product, revision) if revision else "", "lot": lot}
+    return {"serial": serial, **which, "kind": kind, "outcome": outcome, **days}
+
+
+def _hash_of(product: str, revision: str) -> str:
+    if not product:
+        raise InputError("--revision goes with --product")
+    with open_store() as store:
+        return store.revisions.find(product, revision).hash
 
 
 def _load(run_id: int) -> Record:

@@ -4,11 +4,14 @@ import os
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from station.cli.output import JsonFlag, print_json, terminal
+from station.cli.output import JsonFlag, print_json, print_warning, terminal
+
+if TYPE_CHECKING:
+    from station.records import Store
 
 
 def command(
@@ -16,7 +19,8 @@ def command(
         Path | None, typer.Option(help="The bench file. Without one, the bench is simulated.")
     ] = None,
     template: Annotated[
-        list[Path] | None, typer.Option(help="A template to add to those on offer. May be repeated.")
+        list[Path] | None,
+        typer.Option(help="A template to release, so that it is on offer. May be repeated."),
     ] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
     host: Annotated[
@@ -28,7 +32,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Serve the operator's page and the HTTP API, until Ctrl-C."""
-    # Imported here: the web framework takes a second, and 'station --help' loads every command.
+    # Imported here, so that 'station serve --help' does not wait for the web framework.
     from station.files.bench import load_bench
     from station.files.template import load_template
     from station.records import open_store
@@ -42,11 +46,28 @@ def command(
     with listen(host, port) as listener, open_store() as store:
         station = Station(store, settings)
         for each in templates:
-            station.templates.add(each)
+            _release(store, station.templates.add(each).hash)
         server = Server(station, access)
         _announce(page_url(listener), access.token, station.bench.name, station.bench.simulated, as_json)
         with suppress(KeyboardInterrupt):  # the usual way to end; the run has been stopped by then
             server.run([listener])
+
+
+def _release(store: "Store", digest: str) -> None:
+    """A start-up script that still names a retired revision must not bring it back."""
+    from station.records import login_name
+    from station.reports.loosening import looser_than_released
+
+    revision = store.revisions.get(digest)
+    if revision.status == "retired":
+        print_warning(
+            f"revision {revision.name} of {revision.product} is retired, so it is not on offer; "
+            "'station products release' brings it back"
+        )
+    elif revision.status == "draft":
+        store.revisions.release(digest, person=login_name(), reason="Named to 'station serve --template'.")
+        for warning in looser_than_released(store, revision):
+            print_warning(f"{revision.product}: {warning}")
 
 
 def _announce(url: str, token: str | None, bench: str, simulated: bool, as_json: bool) -> None:

@@ -1,6 +1,7 @@
 """``station verify``: judge a unit, or a folder of them, and store the verdict."""
 
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,16 +10,19 @@ from rich.console import Console
 
 from station.cli.certificate_file import is_folder, save_certificate
 from station.cli.output import JsonFlag, print_error, print_json, print_warning, terminal
+from station.cli.unit_options import Company, Lot, Operator, PartNumber
 from station.cli.verdict_view import show_checks, show_outcome
 from station.errors import InputError
 from station.files.template import load_template
-from station.files.touchstone import read_sweep
+from station.files.touchstone import parse_ports, read_sweep
 from station.model.template import Template
-from station.records import Store, checked_name, open_store
+from station.records import Store, open_store
+from station.reports.cautions import cautions
 from station.runs import AcceptanceRun, Rig, SweepFile, UnitInfo, run_acceptance
+from station.runs.lots import LotFile, accept_lot, sweep_files
 
-_SUFFIXES = (".s2p", ".ts")
 _EXIT_STATUS = {"pass": 0, "fail": 1, "error": InputError.exit_status}
+_FROM_THE_RECORD = ("serial", "lot", "part_number", "revision", "origin", "simulated", "certified", "flags")
 
 
 def command(
@@ -28,10 +32,17 @@ def command(
         typer.Argument(metavar="[FILE]...", help="A Touchstone file, or several, or a folder of them."),
     ] = None,
     bench: Annotated[Path | None, typer.Option(help="Measure on this bench, in place of a file.")] = None,
+    reverse: Annotated[
+        Path | None, typer.Option(help="With a file of S11 and S21 only: the sweep of the unit turned round.")
+    ] = None,
+    ports: Annotated[str, typer.Option(help="Of a larger file: the filter's two ports, like 1,3.")] = "",
     serial: Annotated[
-        str, typer.Option(help="The unit's serial number. Of many files, each one's name is.")
+        str, typer.Option(help="The unit's serial number or GS1 barcode. Of many files, each one's name is.")
     ] = "",
-    operator: Annotated[str, typer.Option(help="Who is at the bench, for the record.")] = "",
+    operator: Operator = "",
+    lot: Lot = "",
+    part_number: PartNumber = "",
+    company: Company = "",
     certificate: Annotated[
         Path | None, typer.Option(help="Write the certificate to this .html file, or into this folder.")
     ] = None,
@@ -44,31 +55,34 @@ def command(
     many = len(paths) > 1 or any(path.is_dir() for path in paths)
     if many and serial:
         raise InputError("--serial names one unit; of many files, each one's name is its serial number")
+    if (reverse and (many or bench)) or (ports and bench):
+        raise InputError("--reverse goes with one sweep file, and --ports with one or many")
     if certificate and not is_folder(certificate) and many:
         raise InputError("for many files, --certificate names a folder")
-    checked_name(operator, "operator's name")
+    unit_info, pair = (
+        UnitInfo(serial, operator, lot, part_number, company),
+        parse_ports(ports) if ports else None,
+    )
     template, console = load_template(template_path), terminal(as_json)
 
     with open_store() as store:
         if many:
-            result = _verify_many(store, template, _sweep_files(paths), operator, certificate, console)
+            files, left_out = sweep_files(paths, any_ports=bool(pair))
+            for warning in left_out:
+                print_warning(warning)
+            judged = accept_lot(store, template, files, unit_info, ports=pair)
+            result = _report_lot(store, judged, certificate, console)
         else:
-            unit_info = UnitInfo(serial, operator)
-            run = (
-                _on_bench(store, template, bench, unit_info)
-                if bench
-                else _on_file(store, template, paths[0], unit_info)
-            )
+            if bench:
+                run = _on_bench(store, template, bench, unit_info)
+            else:
+                sweep = read_sweep(paths[0], reverse=reverse, ports=pair, allow_one_path=True)
+                run = run_acceptance(store, template, SweepFile(paths[0].name, sweep), unit_info)
             show_checks(console, run.verdict)
-            result = _result(store, run, serial, certificate)
-            _show_result(console, result, result["serial"] or template.name)
+            result = _report_unit(store, run, certificate, console)
     if as_json:
         print_json(result)
     raise typer.Exit(_EXIT_STATUS[result["verdict"]])
-
-
-def _on_file(store: Store, template: Template, path: Path, unit_info: UnitInfo) -> AcceptanceRun:
-    return run_acceptance(store, template, SweepFile(path.name, read_sweep(path)), unit_info)
 
 
 def _on_bench(store: Store, template: Template, path: Path, unit_info: UnitInfo) -> AcceptanceRun:
@@ -77,72 +91,53 @@ def _on_bench(store: Store, template: Template, path: Path, unit_info: UnitInfo)
     from station.files.bench import load_bench
 
     with bench_with_warnings(load_bench(path), template, motors=False) as bench:
-        if bench.simulated:
-            print_warning("the bench is simulated; no real unit is measured")
         return run_acceptance(store, template, Rig.of(bench), unit_info)
 
 
-def _verify_many(
-    store: Store,
-    template: Template,
-    files: list[Path],
-    operator: str,
-    certificates: Path | None,
-    console: Console,
+def _report_lot(
+    store: Store, lot: Iterable[LotFile], certificates: Path | None, console: Console
 ) -> dict[str, Any]:
-    """A file that cannot be judged does not stop the rest, but it keeps the lot from passing."""
+    """A file that cannot be judged keeps the lot from passing."""
     units = []
-    for file in files:
-        try:
-            run = _on_file(store, template, file, UnitInfo(file.stem, operator))
-        except InputError as error:
-            print_error(str(error) if str(file) in str(error) else f"{file}: {error}")
-            units.append({"file": str(file), "verdict": "error", "serial": file.stem, "error": str(error)})
+    for each in lot:
+        name, outcome = str(each.path), each.outcome
+        if isinstance(outcome, InputError):
+            print_error(str(outcome) if name in str(outcome) else f"{name}: {outcome}")
+            units.append({"file": name, "verdict": "error", "serial": each.path.stem, "error": str(outcome)})
             continue
-        units.append({"file": str(file), **_result(store, run, file.stem, certificates)})
-        _show_result(console, units[-1], file.stem)
-        if run.verdict.cause:
-            console.print(f"      {run.verdict.cause}", soft_wrap=True)
+        units.append({"file": name, **_report_unit(store, outcome, certificates, console, f"{name}: ")})
+        for remark in filter(None, (outcome.verdict.cause, *outcome.verdict.notes)):
+            console.print(f"      {remark}", soft_wrap=True)
     counts = Counter(unit["verdict"] for unit in units)
+    flagged = sum(bool(unit.get("flags")) for unit in units)
     console.print(
         f"\n{counts['pass']} passed, {counts['fail']} failed, {counts['error']} could not be judged."
+        + (f" Flagged: {flagged}." if flagged else "")
     )
-    totals = {"passed": counts["pass"], "failed": counts["fail"], "errors": counts["error"]}
+    totals = {
+        "passed": counts["pass"],
+        "failed": counts["fail"],
+        "errors": counts["error"],
+        "flagged": flagged,
+    }
     return {"verdict": max(counts, key=_EXIT_STATUS.__getitem__), **totals, "units": units}
 
 
-def _sweep_files(paths: list[Path]) -> list[Path]:
-    files = []
-    for path in paths:
-        if not path.is_dir():
-            files.append(path)
-            continue
-        visible = sorted(file for file in path.iterdir() if not file.name.startswith("."))
-        found = [file for file in visible if file.suffix.lower() in _SUFFIXES and not file.is_dir()]
-        if not found:
-            raise InputError(f"{path} holds no {' or '.join(_SUFFIXES)} file; subfolders are not searched")
-        if others := len(visible) - len(found):
-            print_warning(
-                f"{path}: left out {others} of {len(visible)}, which are not {' or '.join(_SUFFIXES)} files"
-            )
-        files += found
-    return files
-
-
-def _result(store: Store, run: AcceptanceRun, serial: str, target: Path | None) -> dict[str, Any]:
-    result = run.verdict.summary() | {"run": run.run_id, "serial": serial.strip()}
-    if target is None:
-        return result
-    try:
-        file = save_certificate(store.get(run.run_id), target)
-    except InputError as error:
-        again = f"station records certificate {run.run_id}"
-        raise InputError(f"{error}; the verdict, {result['verdict']}, is stored: try '{again}'") from None
-    return result | {"certificate": str(file)}
-
-
-def _show_result(console: Console, result: dict[str, Any], name: str) -> None:
-    detail = f"{name}: return loss {result['return_loss_db']:.2f} dB. Stored as run {result['run']}."
-    if "certificate" in result:
-        detail += f" Certificate: {result['certificate']}"
-    show_outcome(console, result["verdict"], detail)
+def _report_unit(
+    store: Store, judged: AcceptanceRun, certificate: Path | None, console: Console, source: str = ""
+) -> dict[str, Any]:
+    record = store.get(judged.run_id)
+    run, stored = record.run, record.run.summary()
+    result = judged.verdict.summary() | {"run": run.id} | {key: stored[key] for key in _FROM_THE_RECORD}
+    detail = f"{run.serial or run.product}: return loss {run.return_loss_db:.2f} dB. Stored as run {run.id}."
+    if certificate:
+        try:
+            result["certificate"] = str(save_certificate(record, certificate))
+        except InputError as error:
+            again = f"station records certificate {run.id}"
+            raise InputError(f"{error}; the verdict, {run.outcome}, is stored: try '{again}'") from None
+        detail += f" {'Certificate' if run.certified else 'Report'}: {result['certificate']}"
+    show_outcome(console, run.outcome, detail)
+    for caution in cautions(record):
+        print_warning(f"{source}{caution.text}")
+    return result

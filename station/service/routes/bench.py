@@ -1,20 +1,25 @@
-"""The bench: starting, following and stopping a run.
+"""The bench: starting, following and stopping a run; checking it, and jogging its screws.
 
-These routes are coroutines, so they answer even when every thread of the server is taken.
+The routes of a run are coroutines, so they answer even when every thread of the server is taken.
 """
 
 import asyncio
 from collections.abc import AsyncIterator
 from importlib import metadata
+from typing import Self
 
 from fastapi import APIRouter
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
+from pydantic import Field, model_validator
 
+from station.bench.checkup import Finding
+from station.errors import InputError
 from station.service.bench_run import RunRequest
+from station.service.jogging import ScrewPosition
 from station.service.live import LiveRun, RunState
+from station.service.schemas import HASH, RequestBody, View
 from station.service.state import TheStation
-from station.service.views import View
 
 router = APIRouter(tags=["bench"])
 
@@ -36,6 +41,31 @@ class StopView(View):
     """``stopped`` is false if no run was under way."""
 
     stopped: bool
+
+
+class CheckRequest(RequestBody):
+    template: str | None = Field(None, pattern=HASH, description="The product that the bench is to suit.")
+
+
+class CheckupView(View):
+    ready: bool
+    checks: list[Finding]
+
+
+class JogRequest(CheckRequest):
+    """At most one of ``by``, ``to`` and ``zero``. With none, nothing moves, and the positions are told."""
+
+    screws: list[str] = Field([], max_length=200, description="Their names. Without any, zero is for all.")
+    by: float | None = Field(None, allow_inf_nan=False, description="Turn by this many turns.")
+    to: float | None = Field(None, allow_inf_nan=False, description="Turn to this many turns from zero.")
+    zero: bool = Field(False, description="Take the present position as zero.")
+
+    @model_validator(mode="after")
+    def _check_action(self) -> Self:
+        moves = sum(turns is not None for turns in (self.by, self.to))
+        if moves + self.zero > 1 or (moves and not self.screws):
+            raise InputError("give one of 'by', 'to' and 'zero', and name the screws to turn")
+        return self
 
 
 class _EventStream(StreamingResponse):
@@ -61,10 +91,35 @@ async def stop_bench(station: TheStation) -> StopView:
     return StopView(stopped=await asyncio.to_thread(station.runner.stop))  # a pool that nothing else uses
 
 
+@router.post("/bench/check")
+def check_bench(request: CheckRequest, station: TheStation) -> CheckupView:
+    """Test each link, as 'station check' does. It takes one sweep, and moves no screw."""
+    template = station.templates.get(request.template) if request.template else None
+    with station.runner.errand("a check"):
+        findings = station.bench.check(template)
+    return CheckupView(ready=all(finding.ok for finding in findings), checks=findings)
+
+
+@router.post("/bench/jog")
+def jog_screws(request: JogRequest, station: TheStation) -> list[ScrewPosition]:
+    """Answers when the screws have stopped. The controllers are then held for a minute, or until a run."""
+    template = station.templates.get(request.template) if request.template else None
+    action = request.model_dump(include={"by", "to", "zero"})
+    with station.runner.errand("a jog") as stopping:
+        settings = station.bench.settings_for(template)
+        return station.bench.jogger.step(settings, template, stopping, names=request.screws, **action)
+
+
+@router.post("/bench/release", status_code=204)
+def release_bench(station: TheStation) -> None:
+    """Leave the controllers to other programs, after jogging."""
+    station.bench.jogger.release()
+
+
 @router.post("/runs", status_code=201)
 async def start_run(request: RunRequest, station: TheStation) -> RunState:
     """Answers once the bench is open and the record is begun. A busy bench gives 409."""
-    template = await run_in_threadpool(station.templates.get, request.template)
+    template = await run_in_threadpool(station.templates.for_a_run, request.template)
     live = await asyncio.wrap_future(station.runner.start(request, template))
     return live.state
 

@@ -2,15 +2,20 @@
 
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from fastapi import APIRouter, Response
+from pydantic import Field
 
 from station.bundled import bundled_path
+from station.files.schema import parse_toml
+from station.files.spec import MAX_BYTES
+from station.files.spec_editing import edit_spec
 from station.service.design_result import DesignRequest
 from station.service.designs import DesignState
 from station.service.downloads import A_FILE, download
+from station.service.schemas import RequestBody, View
 from station.service.state import TheStation
-from station.service.views import View
 
 router = APIRouter(tags=["design"])
 
@@ -23,6 +28,25 @@ class ExampleView(View):
     files: dict[str, str]
 
 
+class SpecEdit(RequestBody):
+    spec: str = Field(max_length=MAX_BYTES // 16)  # a spec that a person edits; the editor is slow
+    changes: dict[str, Any] = Field({}, max_length=50, description="By dotted key. Null removes the key.")
+
+
+class EditedSpec(View):
+    """``values`` is the text's TOML, as JSON."""
+
+    spec: str
+    values: dict[str, Any]
+
+
+@router.post("/spec-edits")
+def edit_spec_text(edit: SpecEdit) -> EditedSpec:
+    """Change keys in the text of a spec, keeping its comments. Nothing is stored, or checked but syntax."""
+    text = edit_spec(edit.spec, edit.changes) if edit.changes else edit.spec
+    return EditedSpec(spec=text, values=parse_toml(text, "spec"))
+
+
 @router.get("/examples")
 def list_example_specs() -> list[ExampleView]:
     return [_example(path) for path in sorted(bundled_path("fixtures/specs").glob("*.toml"))]
@@ -31,7 +55,7 @@ def list_example_specs() -> list[ExampleView]:
 @router.post("/designs", status_code=202)
 async def start_design(request: DesignRequest, station: TheStation) -> DesignState:
     """Gives 429 while the station has no worker free."""
-    return station.designs.start(request).state
+    return station.designs.start(request.solve).state
 
 
 @router.get("/designs/{design_id}")

@@ -3,23 +3,25 @@
 import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Form, UploadFile
+from fastapi import APIRouter, Form
 from pydantic import Field
 
 from station.extraction import extract
-from station.files.touchstone import parse_sweep
 from station.model.sweep import Sweep
 from station.model.units import parse_frequency
+from station.reports.traces import as_shown
+from station.service.schemas import HASH, View
 from station.service.state import Station, TheStation
-from station.service.views import HASH, EntryView, RequestBody, Trace, View, entries_of
+from station.service.traces import Trace
+from station.service.uploads import SweepUpload
+from station.service.views import EntryView, entries_of
 
 router = APIRouter(tags=["extraction"])
 
 
-class ExtractionRequest(RequestBody):
-    """Give a template, or else the order. What is left out is estimated."""
+class ExtractionRequest(SweepUpload):
+    """Give a template, or what you know of the filter. What is left out is estimated."""
 
-    file: UploadFile = Field(description="A two-port Touchstone file.")
     template: str | None = Field(None, pattern=HASH, description="The hash of a stored template.")
     order: int | None = None
     zeros: int | None = None
@@ -53,10 +55,11 @@ async def extract_upload(
 
 
 def _extract(request: ExtractionRequest, station: Station) -> ExtractionView:
-    sweep = parse_sweep(request.file.file.read(), request.file.filename or "the upload")
+    template = station.templates.get(request.template) if request.template else None
+    sweep = as_shown(request.sweep(), template) if template else request.sweep()
     found = extract(
         sweep,
-        station.templates.get(request.template) if request.template else None,
+        template,
         order=request.order,
         zeros=request.zeros,
         center_hz=parse_frequency(request.center) if request.center else None,
@@ -67,13 +70,13 @@ def _extract(request: ExtractionRequest, station: Station) -> ExtractionView:
         bandwidth_hz=found.band.bandwidth_hz,
         passband_hz=found.band.edges_hz,
         estimated=list(found.estimated),
-        entries=entries_of(found),
+        entries=entries_of(found, station.bench.screw_names),
         slopes=dict(found.slopes),
         strays=dict(found.strays),
         q=list(found.q),
         zeros_hz=list(found.zeros_hz),
         fit_rms=found.fit_rms,
         warnings=list(found.warnings),
-        measured=Trace.of(sweep),
-        model=Trace.of(Sweep(sweep.frequency_hz, found.response(sweep.frequency_hz))),
+        measured=Trace.of_unit(sweep, template) if template else Trace.of(sweep, found.band),
+        model=Trace.of(Sweep(sweep.frequency_hz, found.response(sweep.frequency_hz)), found.band),
     )

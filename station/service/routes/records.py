@@ -1,25 +1,34 @@
 """Stored runs: search, open, export."""
 
-from datetime import datetime
+from __future__ import annotations
+
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 from pydantic import Field
 
+from station.records import Move, Page, Record, Run
 from station.records.model import Kind, Outcome
+from station.reports.cautions import Caution, cautions
 from station.reports.certificate import certificate
 from station.reports.exports import file_name, record_json, record_touchstone, runs_csv
 from station.service.downloads import A_FILE, download
+from station.service.schemas import HASH, PRINTABLE, RequestBody, View, view_of
 from station.service.state import TheStation
-from station.service.views import PRINTABLE, RequestBody, Trace, VerdictView, View
+from station.service.traces import Trace
+from station.service.views import VerdictView
 
 router = APIRouter(tags=["records"])
 
 
 class Search(RequestBody):
-    serial: str = Field("", max_length=200, pattern=PRINTABLE, description="Any part of it, in any case.")
+    serial: str = Field(
+        "", max_length=200, pattern=r"^[^\x00]*$", description="Any part of it, or its barcode."
+    )
     product: str = Field("", max_length=200, pattern=PRINTABLE)
+    template_hash: str | None = Field(None, pattern=HASH, description="Only this revision.")
+    lot: str = Field("", max_length=200, pattern=PRINTABLE)
     kind: Kind | None = None
     outcome: Outcome | None = None
 
@@ -29,55 +38,46 @@ class PagedSearch(Search):
     page_size: int = 50
 
 
+@view_of(Run, "return_loss_db", "certified", without=["verdict"])
 class RunView(View):
     """``station`` is the computer. ``outcome`` "error" is a fault of the station, never of the unit."""
 
-    id: int
-    kind: Kind
-    serial: str
-    operator: str
-    product: str
-    template_hash: str
-    station: str
-    bench: str
-    instrument: str
-    calibration: str
-    simulated: bool
-    software: str
-    started_at: datetime
-    finished_at: datetime | None
-    outcome: Outcome
-    message: str
-    return_loss_db: float | None
 
-
+@view_of(Page)
 class PageView(View):
-    """Latest first. ``total`` counts the runs on all pages."""
-
     runs: list[RunView]
-    total: int
-    page: int
-    page_size: int
-
-
-class StoredMoveView(View):
-    """Where the screws were sent, in turns from the start."""
-
-    made_at: datetime
-    after_sweep: int
-    turns: dict[str, float]
 
 
 class RecordView(View):
-    """``trace`` is the last of the ``sweeps`` stored; the raw data are in the exports."""
+    """``trace`` is the last of the ``sweeps`` stored; the raw data are in the exports.
+
+    ``superseded_by`` is the last of the later runs that judged the unit or turned its screws.
+    """
 
     run: RunView
     verdict: VerdictView | None
     findings: list[str]
+    cautions: list[Caution]
+    superseded_by: int | None
     sweeps: int
     first_trace: Trace | None
     trace: Trace | None
-    moves: list[StoredMoveView]
+    moves: list[Move]
+
+    @classmethod
+    def of(cls, record: Record) -> RecordView:
+        sweeps, template = record.sweeps, record.template
+        return cls(
+            run=RunView.model_validate(record.run),
+            verdict=VerdictView.model_validate(record.verdict) if record.verdict else None,
+            findings=record.details.get("findings", []),
+            cautions=list(cautions(record)),
+            superseded_by=record.superseded_by.id if record.superseded_by else None,
+            sweeps=len(sweeps),
+            first_trace=Trace.of_unit(sweeps[0].sweep, template) if sweeps else None,
+            trace=Trace.of_unit(sweeps[-1].sweep, template) if sweeps else None,
+            moves=list(record.moves),
+        )
 
 
 @router.get("/records")
@@ -92,16 +92,7 @@ def export_records(search: Annotated[Search, Query()], station: TheStation) -> R
 
 @router.get("/records/{run_id}")
 def get_record(run_id: int, station: TheStation) -> RecordView:
-    record = station.store.get(run_id)
-    return RecordView(
-        run=RunView.model_validate(record.run),
-        verdict=VerdictView.model_validate(record.verdict) if record.verdict else None,
-        findings=record.details.get("findings", []),
-        sweeps=len(record.sweeps),
-        first_trace=Trace.of(record.sweeps[0].sweep) if record.sweeps else None,
-        trace=Trace.of(record.sweeps[-1].sweep) if record.sweeps else None,
-        moves=[StoredMoveView.model_validate(move) for move in record.moves],
-    )
+    return RecordView.of(station.store.get(run_id))
 
 
 @router.get("/records/{run_id}/certificate", response_class=HTMLResponse)

@@ -8,8 +8,9 @@ from station.files.template import format_template, parse_template
 from station.files.text import decode
 from station.service.catalogue import Offer
 from station.service.downloads import A_FILE, download
+from station.service.schemas import HASH
 from station.service.state import TheStation
-from station.service.views import HASH, TemplateView
+from station.service.views import TemplateView
 
 router = APIRouter(prefix="/templates", tags=["templates"])
 
@@ -18,12 +19,13 @@ Hash = Annotated[str, Path(alias="hash", pattern=HASH)]
 
 @router.get("")
 def list_templates(station: TheStation) -> list[Offer]:
+    """All that a run can use. The page gives operators those that are ``offered``."""
     return station.templates.offers()
 
 
 @router.post("", status_code=201)
 def add_template(file: UploadFile, station: TheStation) -> Offer:
-    """Store a template file. Storing the same one again changes nothing."""
+    """Store a template file, as a draft until it is released. Storing the same one again changes nothing."""
     source = file.filename or "the upload"
     return station.templates.add(parse_template(decode(file.file.read(), source), source))
 

@@ -1,0 +1,60 @@
+"""What one revision would let through that another does not: the thing to know before a release."""
+
+from collections.abc import Iterator
+
+from station.acceptance import effective_limits
+from station.model.limits import Limits, Mask
+from station.model.template import Template
+from station.model.units import format_frequency
+from station.records import Revision, Store
+
+_UPPER_LIMITS = ("insertion_loss_db", "ripple_db", "group_delay_variation_ns", "zero_tolerance_hz")
+
+
+def looser_than_released(store: Store, revision: Revision) -> list[str]:
+    """A sentence for each limit that is looser than in the product's last other released revision."""
+    released = [
+        each
+        for each in store.revisions.all(revision.product)
+        if each.status == "released" and each.hash != revision.hash
+    ]
+    if not released:
+        return []
+    last = max(released, key=lambda each: each.steps[-1].made_at)
+    changes = loosened(store.template(last.hash), store.template(revision.hash))
+    return [f"Looser than revision {last.name}: {change}." for change in changes]
+
+
+def loosened(before: Template, after: Template) -> Iterator[str]:
+    old, new = effective_limits(before), effective_limits(after)
+    if (new.return_loss_db or 0) < (old.return_loss_db or 0):
+        yield _change("return_loss_db", old.return_loss_db, new.return_loss_db)
+    ceilings = _ceilings(new)
+    for name, limit in _ceilings(old).items():
+        if name not in ceilings or ceilings[name] > limit:
+            yield _change(name, limit, ceilings.get(name))
+    for mask in old.rejection:
+        if not _is_kept(mask, new.rejection):
+            span = f"{format_frequency(mask.from_hz)} to {format_frequency(mask.to_hz)}"
+            yield f"{mask.db:g} dB of rejection is no longer asked from {span}"
+    for name, guard in old.guard_bands.items():
+        if new.guard_band(name) < guard:
+            yield _change(f"the guard band of {name}", guard, new.guard_band(name))
+
+
+def _ceilings(limits: Limits) -> dict[str, float]:
+    stated = {name: limit for name in _UPPER_LIMITS if (limit := getattr(limits, name)) is not None}
+    return stated | {f"the tolerance of {entry}": limit for entry, limit in limits.entry_tolerances.items()}
+
+
+def _is_kept(mask: Mask, masks: tuple[Mask, ...]) -> bool:
+    """Whether masks that are at least as deep cover it, end to end."""
+    reached, started = mask.from_hz, False
+    for each in sorted(masks, key=lambda each: each.from_hz):
+        if each.db >= mask.db and each.from_hz <= reached <= each.to_hz:
+            reached, started = each.to_hz, True
+    return started and reached >= mask.to_hz
+
+
+def _change(name: str, old: float | None, new: float | None) -> str:
+    return f"{name} was {old:g}, and is {'not checked' if new is None else format(new, 'g')}"

@@ -1,0 +1,82 @@
+"""From a spec to its template and the files that go with it, by design or by synthesis."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from station.files.template import format_template
+from station.files.touchstone import format_touchstone
+from station.model.spec import Spec
+from station.model.sweep import Sweep
+from station.model.template import Template
+from station.reports.drawing import drawing_dxf, drawing_svg
+from station.reports.matrix_csv import matrix_csv
+from station.synthesis import synthesise
+from station.waveguide.design import Design, design
+from station.waveguide.elements.dimensions import all_dimensions
+
+
+@dataclass(frozen=True)
+class SizedPart:
+    """``db_per_10_um`` is the return loss that an error of ten micrometres costs."""
+
+    entry: str
+    part: str
+    name: str
+    mm: float
+    db_per_10_um: float
+
+
+@dataclass(frozen=True)
+class DesignRun:
+    """``met`` is false if this is only the best that could be reached. ``files`` are texts, by name.
+
+    ``return_loss_db`` is without loss, by model. ``cascade`` is the multi-mode response of the dimensions.
+    """
+
+    template: Template
+    met: bool
+    warnings: tuple[str, ...]
+    return_loss_db: Mapping[str, float]
+    files: Mapping[str, str]
+    te10_only: bool = False
+    cascade: Sweep | None = None
+    dimensions: list[SizedPart] = field(default_factory=list)
+
+
+def run_design(spec: Spec, *, te10_only: bool, progress: Callable[[str], None]) -> DesignRun:
+    """A spec with elements is designed down to its dimensions. Any other is synthesised."""
+    if any(coupling.element for coupling in spec.couplings.values()):
+        return _with_dimensions(design(spec, te10_only=te10_only, progress=progress))
+    found = synthesise(spec)
+    return matrix_only(found.template, tuple(found.warnings), met=found.met)
+
+
+def matrix_only(template: Template, warnings: tuple[str, ...], *, met: bool = True) -> DesignRun:
+    return DesignRun(template, met, warnings, {"dcm": template.return_loss_db}, _matrix_files(template))
+
+
+def _with_dimensions(found: Design) -> DesignRun:
+    geometry, name, lost_db = found.geometry, found.template.name, found.sensitivities
+    files = _matrix_files(found.template) | {
+        "response.s2p": format_touchstone(found.sweep, f"Multi-mode response of {name}, without loss"),
+        "drawing.svg": drawing_svg(geometry, title=name, sensitivities=lost_db),
+        "drawing.dxf": drawing_dxf(geometry, title=name, sensitivities=lost_db),
+    }
+    kinds = {entry: element.kind for entry, element in geometry.elements.items()}
+    return DesignRun(
+        found.template,
+        found.met,
+        tuple(found.warnings),
+        found.return_loss_by_model_db,
+        files,
+        geometry.te10_only,
+        found.sweep,
+        [
+            SizedPart(each.entry, kinds.get(each.entry, "resonator"), each.name, mm, lost_db[each])
+            for each, mm in all_dimensions(geometry).items()
+        ],
+    )
+
+
+def _matrix_files(template: Template) -> dict[str, str]:
+    return {"template.json": format_template(template), "matrix.csv": matrix_csv(template.dcm)}
