@@ -1,4 +1,4 @@
-"""What ``synth`` and ``design`` share: their options, a template's tables, and its files."""
+"""What ``synth``, ``design`` and ``template`` share: their options, a template's tables, and its files."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,18 +12,25 @@ from station.cli.output import table
 from station.errors import InputError
 from station.files.template import save_template
 from station.files.text import write_file
+from station.model.band import Band
 from station.model.sweep import Sweep
 from station.model.template import Template
 from station.model.units import format_frequency
+from station.network.realisations import Realisation
 from station.synthesis import Iterate, template_summary
+from station.synthesis.solutions import solutions_summary
 
-_STEPS_PER_TABLE = 7
+_STEPS_PER_TABLE = 7  # in 80 columns
+_SOLUTIONS_SHOWN = 12
 
 SpecArgument = Annotated[Path, typer.Argument(metavar="SPEC.toml", help="The specification.")]
 OutputOption = Annotated[Path | None, typer.Option("--output", "-o", help="Save the template (JSON).")]
 PlotOption = Annotated[Path | None, typer.Option(help="Plot the response (.png, .svg or .pdf).")]
 MdPlotOption = Annotated[Path | None, typer.Option(help="Plot the dispersion, Md (.png, .svg or .pdf).")]
 CsvOption = Annotated[Path | None, typer.Option(help="Save the matrix as CSV.")]
+SolutionOption = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Take this one of the equivalent solutions.")
+]
 HistoryFlag = Annotated[bool, typer.Option("--history", help="Show M0 at each step of the work.")]
 
 
@@ -84,6 +91,35 @@ def matrix_table(template: Template, of_files: Mapping[str, float]) -> Table:
         for entry in template.m0
     )
     return table(["Entry", *shown], rows, title=f"Matrix of {template.name}")
+
+
+def print_solutions(console: Console, solutions: Sequence[Realisation], chosen: int, band: Band) -> None:
+    """Nothing, if there is no choice. ``chosen`` counts from 1."""
+    if len(solutions) < 2:
+        return
+    summaries = solutions_summary(solutions, band)
+    rows = [
+        [
+            f"{number} (used)" if number == chosen else str(number),
+            *(
+                ", ".join(f"{zero / 1e6:.1f}" for zero in zeros)
+                for zeros in each["section_zeros_hz"].values()
+            ),
+            *"{negative_couplings} {spread:.2f} {detuning:.3f}".format(**each).split(),
+        ]
+        for number, each in enumerate(summaries, start=1)
+        if number <= _SOLUTIONS_SHOWN or number == chosen
+    ]
+    sections = [f"Zeros of\n{ends}, MHz" for ends in summaries[0]["section_zeros_hz"]]
+    headings = [
+        "Solution",
+        *sections,
+        "Negative\ncouplings",
+        "Strongest\n/ weakest",
+        "Largest\nself-coupling",
+    ]
+    console.print(table(headings, rows, title=f"{len(solutions)} matrices have this response"))
+    console.print("Take another with --solution N; --json lists each with its matrix.\n")
 
 
 def print_history(console: Console, history: Sequence[Iterate], title: str) -> None:

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from station.errors import InputError
 from station.files.geometry_tables import ElementTable, GuideTable, ManufactureKeys
@@ -20,8 +20,10 @@ from station.files.tables import (
 from station.files.text import PathLike, check_size, read_text
 from station.files.touchstone import read_sweep
 from station.model.band import Band
-from station.model.entries import MAX_ORDER, MIN_ORDER, canonical_entry, entry_nodes, main_line
+from station.model.entries import MAX_ORDER, MIN_ORDER, main_line
+from station.model.limits import Limits
 from station.model.spec import CouplingSpec, Spec
+from station.model.topology import Topology, TopologyName
 from station.model.units import format_frequency, parse_frequency
 
 MAX_BYTES = 2**20
@@ -97,7 +99,7 @@ class _Resonators(Table):
 
 class _SpecTable(LimitKeys, ManufactureKeys):
     name: Name | None = None
-    order: Annotated[int, Field(ge=MIN_ORDER, le=MAX_ORDER)]
+    order: Annotated[int, Field(ge=MIN_ORDER, le=MAX_ORDER)] | None = None
     center: Frequency | None = None
     bandwidth: Frequency | None = None
     passband: tuple[Frequency, ...] | None = None
@@ -106,23 +108,35 @@ class _SpecTable(LimitKeys, ManufactureKeys):
     waveguide: GuideTable | None = None
     zeros: Annotated[tuple[_Zero, ...], Field(max_length=MAX_ORDER)] = ()
     cross_couplings: tuple[str, ...] = ()
-    topology: Annotated[Literal["inline", "folded"], FoldedCase] | None = None
+    absent_couplings: tuple[str, ...] = ()
+    dispersive_couplings: tuple[str, ...] = ()
+    topology: Annotated[TopologyName, FoldedCase] | None = None
+    solution: PositiveInt | None = None
+    max_zeros: Annotated[int, Field(ge=0, le=MAX_ORDER)] | None = None
     couplings: dict[str, _Coupling] = Field(default_factory=dict)
     resonators: _Resonators = _Resonators()
 
     def build(self, file_name: str, read_element: SweepReader | None) -> Spec:
-        band = self._band()
-        limits = self.build_limits(self.order, band, read_element)
+        band, order = self._band(), self.order or MAX_ORDER
+        limits = self.build_limits(order, band, read_element)
+        if self.order is None:
+            self._check_order_can_be_chosen(limits)
+        topology = self._topology(order)
         return Spec(
             name=self.name or file_name[:100],
-            order=self.order,
+            order=order,
             band=band,
             return_loss_db=self._return_loss_db(),
             guide=self.waveguide.build() if self.waveguide else None,
-            couplings=self._couplings(band, read_element),
+            couplings=self._couplings(order, band, read_element),
             zeros=tuple(root for zero in self.zeros for root in zero.roots(band)),
-            cross_couplings=self._cross_couplings(),
-            folded=self.topology == "folded",
+            cross_couplings=topology.cross_couplings,
+            absent_couplings=topology.absent,
+            dispersive_couplings=topology.dispersive,
+            topology=self.topology,
+            solution=self.solution,
+            least_order=self.order is None,
+            most_zeros=self._most_zeros(limits),
             unloaded_q=self._per_resonator("unloaded_q", self.resonators.unloaded_q),
             lengths_mm=self._per_resonator("lengths_mm", self.resonators.lengths_mm),
             half_wavelengths=self._per_resonator("half_wavelengths", self.resonators.half_wavelengths),
@@ -155,28 +169,43 @@ class _SpecTable(LimitKeys, ManufactureKeys):
             )
         return -10 * math.log10(1 - 10 ** (-self.ripple_db / 10))
 
-    def _couplings(self, band: Band, read_element: SweepReader | None) -> dict[str, CouplingSpec]:
+    def _couplings(self, order: int, band: Band, read_element: SweepReader | None) -> dict[str, CouplingSpec]:
         couplings = {}
-        for entry, coupling in by_entry(self.couplings, self.order).items():
+        for entry, coupling in by_entry(self.couplings, order).items():
             with located(f"couplings.{entry}"):
-                if entry not in main_line(self.order):
+                if entry not in main_line(order):
                     raise InputError("it is not on the main line; list such entries in 'cross_couplings'")
                 couplings[entry] = coupling.specify(band, read_element)
         return couplings
 
-    def _cross_couplings(self) -> tuple[str, ...]:
-        if self.cross_couplings and self.topology:
-            raise InputError("give 'topology' or 'cross_couplings', not both")
-        entries = tuple(canonical_entry(entry, self.order) for entry in self.cross_couplings)
-        for entry in entries:
-            row, column = entry_nodes(entry, self.order)
-            if column - row < 2:
-                raise InputError(f"{entry} is not a cross coupling: it must bypass a resonator, like 1-3")
-            if entries.count(entry) > 1:
-                raise InputError(f"cross coupling {entry} appears twice")
-        return entries
+    def _topology(self, order: int) -> Topology:
+        listed = self.cross_couplings, self.absent_couplings, self.dispersive_couplings
+        if self.topology and any(listed):
+            raise InputError("give 'topology', or list the couplings as in 'cross_couplings', not both")
+        return Topology.typed(order, *listed)
+
+    def _check_order_can_be_chosen(self, limits: Limits) -> None:
+        if not limits.rejection:
+            raise InputError("'order' is missing; give it, or rejection masks in [limits] to choose it from")
+        lists = self.resonators.unloaded_q, self.resonators.lengths_mm, self.resonators.half_wavelengths
+        if (
+            self.couplings
+            or self.cross_couplings
+            or self.dispersive_couplings
+            or limits.entry_tolerances
+            or max(map(len, lists)) > 1
+        ):
+            raise InputError("'order' is missing; a spec that names couplings or single resonators needs it")
+
+    def _most_zeros(self, limits: Limits) -> int | None:
+        """None unless the zeros are left to the masks."""
+        if self.order is None and "zeros" not in self.model_fields_set and self.max_zeros is None:
+            return MAX_ORDER
+        if self.max_zeros is not None and (self.zeros or not limits.rejection):
+            raise InputError("'max_zeros' has the zeros chosen; it needs rejection masks, and no 'zeros'")
+        return self.max_zeros
 
     def _per_resonator(self, key: str, values: tuple[Value, ...]) -> tuple[Value, ...]:
         if len(values) not in (0, 1, self.order):
             raise InputError(f"resonators.{key} has {len(values)} values; give one, or all {self.order}")
-        return values * self.order if len(values) == 1 else values
+        return values * (self.order or MAX_ORDER) if len(values) == 1 else values

@@ -25,6 +25,7 @@ from station.model.dcm import Dcm
 from station.model.dispersion import Dispersion
 from station.model.entries import check_order, main_line
 from station.model.template import Template
+from station.model.topology import Topology
 
 MAX_BYTES = 8 * 2**20
 _FORMAT = "filter-station template"
@@ -112,11 +113,14 @@ class _TemplateTable(Table):
         check_order(self.order)
         band = Band(self.center_hz, self.bandwidth_hz)
         m0 = by_entry(self.m0, self.order)
-        for entry in main_line(self.order):
-            if entry not in m0:
-                raise InputError(f"m0 lacks the main-line coupling {entry}")
         md = {entry: curve.build() for entry, curve in by_entry(self.md, self.order).items()}
         dcm = Dcm(self.order, m0, md, tuple(band.loss(q or math.inf) for q in self.unloaded_q))
+        for entry in main_line(self.order):
+            if entry not in m0 and (
+                entry in dcm.m0 or self.version == 1
+            ):  # only cross couplings bridge a gap
+                raise InputError(f"m0 lacks the main-line coupling {entry}")
+        Topology.of(dcm).check_connected()
         guide = self.waveguide.build() if self.waveguide else None
         geometry = self.geometry.build(self.order, guide) if self.geometry else None
         limits = self.limits.build(self.order)

@@ -18,8 +18,9 @@ from station.model.entries import check_order, entry_name, entry_nodes, main_lin
 class Dcm:
     """A filter in the low-pass domain. The keys of ``m0`` are its topology.
 
-    Every main-line coupling and self-coupling is listed, as zero if not given. ``loss`` is
-    f0 / (BW Q) for each resonator; left out, the filter is lossless.
+    Every self-coupling is listed, as zero if not given. So is the main line, except where cross couplings
+    bridge a gap in it, as in a box section. ``loss`` is f0 / (BW Q) for each resonator; left out, the filter
+    is lossless.
     """
 
     order: int
@@ -29,7 +30,7 @@ class Dcm:
 
     def __post_init__(self) -> None:
         check_order(self.order)
-        always = main_line(self.order) + self_couplings(self.order)
+        always = [*self._main_line(), *self_couplings(self.order)]
         m0 = dict.fromkeys([*always, *self.md], 0.0) | {key: float(value) for key, value in self.m0.items()}
         for entry, value in m0.items():
             spelling = entry_name(*entry_nodes(entry, self.order), self.order)
@@ -43,6 +44,13 @@ class Dcm:
         object.__setattr__(self, "m0", m0)
         object.__setattr__(self, "loss", loss)
 
+    def _main_line(self) -> list[str]:
+        line = main_line(self.order)
+        if all(entry in self.m0 for entry in line):
+            return line
+        bridged = {node for entry in self.m0 for node in range(*entry_nodes(entry, self.order))}
+        return [entry for node, entry in enumerate(line) if entry in self.m0 or node not in bridged]
+
     @classmethod
     def from_matrix(cls, constant: Reals, slopes: Reals | None = None, *, floor: float = 1e-9) -> Dcm:
         """From the symmetric pencil ``constant + Omega slopes``; entries under ``floor`` are left out."""
@@ -54,6 +62,11 @@ class Dcm:
 
         linear = {} if slopes is None else named(slopes)
         return cls(order, named(constant), {key: Dispersion.linear(slope) for key, slope in linear.items()})
+
+    @property
+    def couplings(self) -> list[str]:
+        """The main line, as far as it exists, and then the cross couplings."""
+        return [*self._main_line(), *self.cross_couplings]
 
     @property
     def cross_couplings(self) -> list[str]:

@@ -9,6 +9,7 @@ from station.model.geometry import Element, Manufacture
 from station.model.guide import Guide
 from station.model.limits import Limits
 from station.model.sweep import Sweep
+from station.model.topology import TopologyName
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,12 @@ class CouplingSpec:
 class Spec:
     """``zeros`` are those that cross couplings make, in Omega; one off the axis comes with its conjugate.
 
+    The couplings are those of a named ``topology``, or else the main line less the ``absent_couplings``,
+    plus the ``cross_couplings``. ``solution`` picks one of the matrices with that form, counting from 1.
+
+    With ``least_order``, synthesis chooses the order from the rejection masks, and ``order`` is only the
+    most that it may be. With ``most_zeros``, it chooses up to so many zeros as well.
+
     The tuples that describe resonators are empty, or have one value for each.
     """
 
@@ -36,7 +43,12 @@ class Spec:
     couplings: Mapping[str, CouplingSpec] = field(default_factory=dict)
     zeros: tuple[complex, ...] = ()
     cross_couplings: tuple[str, ...] = ()
-    folded: bool = False
+    absent_couplings: tuple[str, ...] = ()
+    dispersive_couplings: tuple[str, ...] = ()
+    topology: TopologyName | None = None
+    solution: int | None = None
+    least_order: bool = False
+    most_zeros: int | None = None
     unloaded_q: tuple[float, ...] = ()
     lengths_mm: tuple[float, ...] = ()
     half_wavelengths: tuple[int, ...] = ()

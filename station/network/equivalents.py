@@ -9,10 +9,14 @@ from scipy.optimize import linear_sum_assignment
 
 from station.model.arrays import Complexes, Reals
 from station.model.dcm import Dcm
+from station.model.topology import Topology
+from station.network.realisations import is_folded, rotated_into
 from station.network.reduction import Section, cascaded, match_signs, sections_of, zero_count
 
 _NEAR_ZERO = 12.0  # in Omega; a coupling whose zero lies farther out counts as constant
-_MOST_ASSIGNMENTS = 24
+_LEAST_SLOPE = 0.005  # a weak cross coupling has a near zero by the error of a fit alone
+_MOST_ASSIGNMENTS = 24  # all those of four triplets
+_MOST_ROTATIONS = 16  # all those of four box sections
 
 # Errors under these are all alike to the choice: of a resonator, and of a coupling.
 _LEAST_DETUNING = 0.02
@@ -21,16 +25,22 @@ _LEAST_COUPLING_ERROR = 0.005
 
 def design_sections(design: Dcm) -> list[Section]:
     """The parts of a design that make zeros, each with the zeros that it has there."""
-    order = design.order
+    order, topology = design.order, Topology.of(design)
     constant, slopes = design.array(design.m0), design.array(design.slopes)
+    has_zero = (np.abs(constant) < _NEAR_ZERO * np.abs(slopes)) & (np.abs(slopes) > _LEAST_SLOPE)
     sections = []
-    for section in sections_of(order, design.cross_couplings):
-        count = zero_count(section, design.cross_couplings, order)
-        sections.append(replace(section, zeros=_section_zeros(constant, section, count)))
+    for section in sections_of(order, topology.cross_couplings):
+        ends = section.first, section.last
+        if has_zero[ends] and section.first > 0 and section.last <= order:
+            zeros = _section_zeros(constant, section, section.last - section.first, slopes[ends])
+        else:
+            count = zero_count(section, topology.cross_couplings, order, topology.absent)
+            zeros = _section_zeros(constant, section, count)
+        sections.append(replace(section, zeros=zeros))
     for node in range(1, order):
-        value, slope = constant[node, node + 1], slopes[node, node + 1]
-        if abs(value) < _NEAR_ZERO * abs(slope) and not any(s.first <= node < s.last for s in sections):
-            sections.append(Section(node, node + 1, (-value / slope,)))
+        ends = node, node + 1
+        if has_zero[ends] and not any(section.first <= node < section.last for section in sections):
+            sections.append(Section(*ends, (-constant[ends] / slopes[ends],)))
     return sorted(sections, key=lambda section: section.first)
 
 
@@ -40,26 +50,33 @@ def design_zeros(design: Dcm) -> Complexes:
 
 
 def reductions(design: Dcm, matrix: Complexes, zeros: Complexes) -> Iterator[tuple[Reals, Reals]]:
-    """The constant part and the slopes of a matrix in the design's form, for each way to share its zeros.
+    """Reduce a measured N + 2 matrix, whose transmission zeros in Omega are ``zeros``, to the design's form.
 
-    With no ``zeros``, each section keeps the design's. The main line has the design's signs, so the
-    sign of S21 may differ from the matrix's.
+    Yields the constant part and the slopes, without loss, for each way to share the zeros among the
+    design's sections and to rotate each section into its pattern. With no ``zeros``, each section keeps the
+    design's. The main line has the design's signs, so the sign of S21 may differ from the matrix's.
     """
-    reference = design.array(design.m0)
+    reference, topology = design.array(design.m0), Topology.of(design)
     for sections in _assignments(design_sections(design), zeros):
         try:
             constant, slopes = cascaded(matrix, sections)
         except np.linalg.LinAlgError:  # a zero on a resonance of what lies behind it
             continue
         if np.isfinite(constant).all():
-            signs = np.outer(*[match_signs(constant, reference)] * 2)
-            yield signs * constant.real, signs * slopes.real
+            for rotated in islice(rotated_into(constant.real, topology, reference), _MOST_ROTATIONS):
+                signs = np.outer(*[match_signs(rotated, reference)] * 2)
+                yield signs * rotated, signs * slopes.real
 
 
 def equivalent_matrices(design: Dcm, constant: Reals) -> list[Reals]:
-    """Each M0 with the response of this one, itself among them, as its triplets or quadruplets swap zeros."""
-    sections = design_sections(design)
-    if len(sections) < 2 or any(section.last - section.first == 1 for section in sections):
+    """Each M0 in the design's form with the response of ``constant``, itself among them; none if it is alone.
+
+    Triplets and quadruplets can swap their zeros, and a box can swap its two sides. A dispersive section
+    cannot, since its slope is built in.
+    """
+    sections, topology = design_sections(design), Topology.of(design)
+    is_unique = len(sections) < 2 and all(is_folded(section, topology) for section in sections)
+    if is_unique or any(section.is_dispersive for section in sections):
         return []
     zeros = np.concatenate([_section_zeros(constant, section, len(section.zeros)) for section in sections])
     return [equivalent for equivalent, _ in reductions(design, constant.astype(complex), zeros)]
@@ -77,11 +94,13 @@ def prior_distance(design: Dcm, constant: Reals, reference: Reals) -> float:
     return float(sum(len(kind) * np.log(np.mean(kind**2) + least**2) for kind, least in kinds))
 
 
-def _section_zeros(constant: Reals, section: Section, count: int) -> tuple[complex, ...]:
-    """The roots of the cofactor that links a section's two ends."""
+def _section_zeros(constant: Reals, section: Section, count: int, slope: float = 0.0) -> tuple[complex, ...]:
+    """The roots of the cofactor that links a section's two ends, whose own coupling has this ``slope``."""
     block = constant[section.first + 1 : section.last + 1, section.first : section.last]
     circle = 2 * np.exp(2j * np.pi * np.arange(count + 1) / (count + 1))
-    coefficients = np.fft.fft(np.linalg.det(block + circle[:, None, None] * np.eye(len(block), k=1))).real
+    rising = np.eye(len(block), k=1)
+    rising[-1, 0] = slope
+    coefficients = np.fft.fft(np.linalg.det(block + circle[:, None, None] * rising)).real
     return tuple(2 * np.polynomial.polynomial.polyroots(coefficients).astype(complex))
 
 

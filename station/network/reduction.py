@@ -29,6 +29,11 @@ class Section:
     zeros: tuple[complex, ...] = ()
     mirrored: bool = False
 
+    @property
+    def is_dispersive(self) -> bool:
+        """Whether it has one zero more than inner resonators, so that the coupling of its ends must slope."""
+        return len(self.zeros) == self.last - self.first
+
     def holds(self, row: int, column: int) -> bool:
         """Whether the section's folded form has this cross coupling."""
         lean = row + column - self.first - self.last
@@ -51,10 +56,13 @@ def sections_of(order: int, cross_couplings: Iterable[str]) -> list[Section]:
     return [max(section, replace(section, mirrored=True), key=held) for section in sections]
 
 
-def zero_count(section: Section, cross_couplings: Iterable[str], order: int) -> int:
+def zero_count(
+    section: Section, cross_couplings: Iterable[str], order: int, absent: Iterable[str] = ()
+) -> int:
     """The most zeros that a section can make: the resonators that its shortest path leaves out."""
     pairs = [entry_nodes(entry, order) for entry in cross_couplings]
-    pairs += [(node, node + 1) for node in range(section.first, section.last)]
+    gaps = [entry_nodes(entry, order)[0] for entry in absent]
+    pairs += [(node, node + 1) for node in range(section.first, section.last) if node not in gaps]
     reached, steps = {section.first}, 0
     while section.last not in reached:
         reached |= {node for pair in pairs if reached.intersection(pair) for node in pair}
@@ -63,13 +71,30 @@ def zero_count(section: Section, cross_couplings: Iterable[str], order: int) -> 
 
 
 def match_signs(constant: NDArray[Any], reference: Reals) -> Reals:
-    """The sign to give each node so that the main line has the signs of ``reference``'s."""
-    differ = (np.diag(constant, 1).real < 0) != (np.diag(reference, 1) < 0)
-    return np.cumprod([1.0, *np.where(differ, -1.0, 1.0)])
+    """The sign to give each node so that the main line has the signs of ``reference``'s.
+
+    Past a gap in that main line, a node takes its sign through the strongest coupling that reaches it.
+    """
+    flips = np.where((constant.real < 0) != (reference < 0), -1.0, 1.0)
+    if np.diag(reference, 1).all():
+        return np.cumprod([1.0, *np.diag(flips, 1)])
+    strength = np.triu(np.abs(reference), 1)
+    strength += strength.max() * np.eye(len(reference), k=1) * (strength > 0)
+    signs = np.eye(len(reference))[0]
+    while not signs.all():  # Prim's spanning tree
+        onward = np.where(np.outer(signs != 0, signs == 0), strength + strength.T, -1)
+        known, new = np.unravel_index(np.argmax(onward), onward.shape)
+        signs[new] = signs[known] * flips[min(known, new), max(known, new)]
+    return signs
 
 
 def folded(matrix: Matrix, *, mirrored: bool = False) -> Matrix:
-    """The folded canonical form, with a positive main line as far as resonator N."""
+    """Reduce any N + 2 coupling matrix to the folded canonical form, by similarity.
+
+    The diagonal couplings lean toward L, or toward S if ``mirrored``. The result has the same response, and
+    a positive main line as far as resonator N. The form is that of Cameron, IEEE T-MTT 51 (2003),
+    doi 10.1109/TMTT.2002.806937; Householder reflections stand in for his plane rotations.
+    """
     result = matrix.copy()
     _fold(result, Section(0, len(matrix) - 1, mirrored=mirrored))
     result *= _positive_main_line(result)
@@ -77,7 +102,10 @@ def folded(matrix: Matrix, *, mirrored: bool = False) -> Matrix:
 
 
 def cascaded(matrix: Matrix, sections: Sequence[Section]) -> tuple[Matrix, Matrix]:
-    """The pencil ``constant + Omega (U + slopes)`` in which each section makes its own zeros.
+    """Reduce any N + 2 coupling matrix to a cascade in which each of ``sections`` makes its own zeros.
+
+    Returns ``constant`` and ``slopes`` of the pencil ``constant + Omega (U + slopes)``, which has the same
+    response. Each section is folded, and only a dispersive one has a slope.
 
     At a section's zero no signal gets past it, so the filter's state there lies wholly in the nodes
     before its end. That picks the nodes one by one from the source, by congruence. Where the zeros
@@ -103,8 +131,8 @@ def _nodes(block: NDArray[Any], drive: NDArray[Any], sections: Sequence[Section]
     picked: list[NDArray[Any]] = []
     while True:
         section = starting.get(len(picked))
-        if section is not None and section.last - section.first > 1:
-            inner = _inner_nodes(block, rest, drive, section)
+        if section is not None and section.last - section.first > 1 and not section.is_dispersive:
+            inner = _states(block, rest, drive, section.zeros, section.last - section.first - 1)
             picked += list(inner.T)
             rest = _unlinked(rest, inner)
             links = np.column_stack([drive, block @ inner])
@@ -112,12 +140,21 @@ def _nodes(block: NDArray[Any], drive: NDArray[Any], sections: Sequence[Section]
         if len(picked) == order:
             return np.column_stack(picked)
         onward = starting.get(len(picked) + 1)
-        is_linear = onward is not None and onward.last - onward.first == 1 and rest.shape[1] > 1
-        zeros = onward.zeros if onward is not None and is_linear else ()
-        node = _unit(_state(block, rest, drive, zeros))
-        picked.append(node)
-        rest = _unlinked(rest, drive[:, None])
-        drive = node if zeros else block @ node
+        if onward is not None and onward.is_dispersive and rest.shape[1] > len(onward.zeros):
+            node, inner = _split(_states(block, rest, drive, onward.zeros, len(onward.zeros)), drive)
+            picked += [node, *inner.T]
+            rest, drive = _unlinked(rest, np.column_stack([drive, inner])), node
+        else:
+            picked.append(_unit(_state(block, rest, drive, ())))
+            rest, drive = _unlinked(rest, drive[:, None]), block @ picked[-1]
+
+
+def _split(states: NDArray[Any], drive: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """A dispersive section's first resonator, which alone is driven, and its inner ones, from their span."""
+    nodes = _unit(states @ (states.T @ drive))[:, None]
+    while nodes.shape[1] < states.shape[1]:
+        nodes = np.column_stack([nodes, _unit(_unlinked(states, nodes)[:, 0])])
+    return nodes[:, 0], nodes[:, 1:]
 
 
 def _state(
@@ -132,12 +169,12 @@ def _state(
     return rest @ (state.real if is_real and not np.iscomplexobj(block) else state)
 
 
-def _inner_nodes(
-    block: NDArray[Any], rest: NDArray[Any], drive: NDArray[Any], section: Section
+def _states(
+    block: NDArray[Any], rest: NDArray[Any], drive: NDArray[Any], zeros: Sequence[complex], count: int
 ) -> NDArray[Any]:
-    """An orthonormal basis of the resonators strictly inside a section, by Arnoldi's process."""
-    nodes = _unit(_state(block, rest, drive, section.zeros))[:, None]
-    for _ in range(section.last - section.first - 2):
+    """``count`` orthonormal resonators that span the states at the zeros, by Arnoldi's process."""
+    nodes = _unit(_state(block, rest, drive, zeros))[:, None]
+    for _ in range(count - 1):
         node = _state(block, _unlinked(rest, nodes), block @ nodes[:, -1], ())
         nodes = np.column_stack([nodes, _unit(node)])
     return nodes

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from types import MappingProxyType
 
 import numpy as np
 
@@ -13,10 +12,9 @@ from station.model.dispersion import Dispersion
 from station.model.entries import main_line, self_couplings
 from station.model.response import passband_grid, response, response_and_jacobian, return_loss_db
 from station.model.zeros import transmission_zeros
+from station.network.realisations import NO_PINS
 from station.synthesis.chebyshev import ripple_nodes
 from station.synthesis.ripple import RippleProblem, RippleSolution, solve_ripple
-
-NO_PINS: Mapping[str, float] = MappingProxyType({})
 
 
 def equal_ripple(dcm: Dcm, return_loss_db: float) -> Dcm:
@@ -32,7 +30,8 @@ def solve_equal_ripple(dcm: Dcm, level_db: float, pins: Mapping[str, float] = NO
 
     The slope of a coupling in ``pins`` follows its M0, so that its zero stays at that Omega.
     """
-    entries = main_line(dcm.order) + self_couplings(dcm.order)
+    line = [entry for entry in main_line(dcm.order) if entry in dcm.m0]
+    entries = line + self_couplings(dcm.order)
     start = np.array([dcm.m0[entry] for entry in entries])
     inverse_zeros = np.array([1 / pins.get(entry, np.inf) for entry in entries])
 
@@ -47,7 +46,7 @@ def solve_equal_ripple(dcm: Dcm, level_db: float, pins: Mapping[str, float] = NO
         lambda values, omega: response(moved(values), omega),
         derivatives,
         level_db,
-        bounded=lambda values: bool((values * start)[: dcm.order + 1].min() > 0),
+        bounded=lambda values: bool((values * start)[: len(line)].min() > 0),
     )
     solution = solve_ripple(problem, RippleSolution(start, starting_nodes(moved(start), level_db)))
     if solution is None or return_loss_db(moved(solution.values)) < level_db - 0.01:

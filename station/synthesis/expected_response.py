@@ -64,4 +64,4 @@ def _perfect_sweep(template: Template) -> Sweep:
     around = [pole.real + np.outer([-1, 1], np.geomspace(abs(pole.imag) / 4, 0.02, 40)) for pole in sharp]
     omega = np.concatenate([widening, np.ravel(around)])
     frequency_hz = np.unique(template.band.frequency(omega))
-    return Sweep(frequency_hz, template.response(frequency_hz))
+    return template.sweep(frequency_hz)

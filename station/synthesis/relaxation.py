@@ -9,7 +9,8 @@ import numpy as np
 from station.errors import UnreachableError
 from station.model.dcm import Dcm
 from station.model.entries import main_line
-from station.synthesis.equal_ripple_m0 import NO_PINS, pinned, solve_equal_ripple
+from station.network.realisations import NO_PINS
+from station.synthesis.equal_ripple_m0 import pinned, solve_equal_ripple
 from station.synthesis.iteration import Iterate, all_pole, remedy_polynomials
 from station.synthesis.ripple import continuation
 

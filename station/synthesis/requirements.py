@@ -9,12 +9,15 @@ from station.model.units import format_frequency
 
 LEVELS_DB = (1.0, 60.0)
 _LEAST_SPAN = 8.0  # in Omega, on each side
-_FARTHEST_ZERO = 200.0
-_ABOVE_CUTOFF = 1.02
+_FARTHEST_ZERO = 200.0  # in Omega; one farther out is a slip of the unit
+_ABOVE_CUTOFF = 1.02  # nearer, the guide wavelength is over five times that of free space
+_NEAR_DC = 1e-3  # of the centre frequency; 0 Hz itself has no Omega
 
 
 def check_request(spec: Spec) -> None:
     """Refuse, with the cause, what no filter can do."""
+    if spec.least_order or spec.most_zeros is not None:
+        raise InputError("give the order and the zeros; 'station synth' chooses them from the masks")
     if not LEVELS_DB[0] <= spec.return_loss_db <= LEVELS_DB[1]:
         raise InputError(
             f"return_loss_db is {spec.return_loss_db:g}; it must be from {LEVELS_DB[0]:g} to {LEVELS_DB[1]:g}"
@@ -50,13 +53,23 @@ def coupling_zeros(spec: Spec) -> dict[str, float]:
     }
 
 
+def masks_in_omega(spec: Spec) -> list[tuple[float, float, float]]:
+    """Each mask's ends, and the decibels that it needs with its guard band. DC is far below the band."""
+    guard_db = spec.limits.guard_band("rejection")
+    masks = []
+    for mask in spec.limits.rejection:
+        low, high = spec.band.omega(np.maximum([mask.from_hz, mask.to_hz], _NEAR_DC * spec.band.center_hz))
+        masks.append((float(low), float(high), mask.db + guard_db))
+    return masks
+
+
 def half_wavelengths(spec: Spec) -> Reals:
     return np.array(spec.half_wavelengths or (1,) * spec.order, dtype=float)
 
 
 def span_of_interest(spec: Spec) -> tuple[float, float]:
     """The range of Omega that holds the skirts, the zeros and the rejection masks."""
-    masks = spec.band.omega([edge for mask in spec.limits.rejection for edge in (mask.from_hz, mask.to_hz)])
+    masks = np.array([end for low, high, _ in masks_in_omega(spec) for end in (low, high)])
     zeros = [1.2 * zero for zero in coupling_zeros(spec).values()]
     points = [-_LEAST_SPAN, _LEAST_SPAN, *(1.01 * masks), *zeros]
     return float(min(points)), float(max(points))

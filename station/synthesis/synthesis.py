@@ -10,19 +10,26 @@ from station.model.response import return_loss_db
 from station.model.spec import Spec
 from station.model.template import Template
 from station.model.zeros import transmission_zeros
+from station.network.realisations import Realisation
 from station.synthesis.element_data import dcm_of_elements
 from station.synthesis.expected_response import lossy_figures, missed_limits
 from station.synthesis.iteration import Iterate
+from station.synthesis.least_order import fit_to_masks
+from station.synthesis.prototype import prototype
 from station.synthesis.relaxation import Solved, solve_m0
 from station.synthesis.requirements import check_request, coupling_zeros
-from station.synthesis.topology import prototype
+from station.synthesis.solutions import choose, solutions_summary
 
 
 @dataclass(frozen=True)
 class Synthesis:
     """``met`` is false when the template holds only the best return loss that could be reached.
 
-    ``of_files`` is the M0 that the element files give as they stand.
+    ``of_files`` is the M0 that the element files give as they stand. The template's matrix is number
+    ``solution`` of the equivalent ``solutions``, counting from 1.
+
+    If the masks chose the order or the zeros, ``mask_margin_db`` is the rejection in hand, and ``met`` is
+    false as well if a perfect unit misses a limit.
     """
 
     template: Template
@@ -30,6 +37,9 @@ class Synthesis:
     warnings: tuple[str, ...] = ()
     history: tuple[Iterate, ...] = ()
     of_files: dict[str, float] = field(default_factory=dict)
+    solutions: tuple[Realisation, ...] = ()
+    solution: int = 1
+    mask_margin_db: float | None = None
 
     def summary(self) -> dict[str, Any]:
         history = [
@@ -40,12 +50,16 @@ class Synthesis:
             "met": self.met,
             "warnings": list(self.warnings),
             "history": history,
+            "solution": self.solution,
+            "solutions": solutions_summary(self.solutions, self.template.band),
+            "mask_margin_db": self.mask_margin_db,
         }
 
 
 def template_summary(template: Template) -> dict[str, Any]:
     off_axis = [zero for zero in transmission_zeros(template.dcm).tolist() if zero.imag > 0]
     return {
+        "order": template.order,
         "m0": template.m0,
         "slopes": template.dcm.slopes,
         "return_loss_db": template.return_loss_db,
@@ -56,11 +70,30 @@ def template_summary(template: Template) -> dict[str, Any]:
 
 
 def synthesise(spec: Spec) -> Synthesis:
-    """The equal-ripple DCM for cross couplings, linear couplings, or the dispersion in element files."""
+    """The equal-ripple dispersive coupling matrix of a specification without geometry, as a template.
+
+    Cross couplings and linear couplings are solved exactly, from the generalised Chebyshev response. The
+    dispersion in element files is solved by the iteration of Zhang, Meng and Wu, IEEE T-MTT (2020),
+    doi 10.1109/TMTT.2020.2969385. An order or zeros that the spec leaves open come from its masks.
+
+    Raises ``InputError`` for a request that makes no sense, and ``UnreachableError`` if no filter meets it.
+    """
+    if not spec.least_order and spec.most_zeros is None:
+        return _synthesise(spec)
+    check_request(replace(spec, least_order=False, most_zeros=None))
+    filled, fit = fit_to_masks(spec)
+    result = _synthesise(filled)
+    is_met = result.met and not missed_limits(result.template)
+    return replace(result, met=is_met, mask_margin_db=fit.margin_db)
+
+
+def _synthesise(spec: Spec) -> Synthesis:
     check_request(spec)
     _check_couplings(spec)
     of_files: dict[str, float] = {}
     warnings: list[str] = []
+    solutions: tuple[Realisation, ...] = ()
+    number = 1
     if files := [entry for entry, coupling in spec.couplings.items() if coupling.data is not None]:
         given = dcm_of_elements(spec)
         of_files = {entry: given.m0[entry] for entry in files}
@@ -69,8 +102,10 @@ def synthesise(spec: Spec) -> Synthesis:
         constant = Dcm(spec.order, dict.fromkeys(main_line(spec.order), 1.0))
         solved = _solve_inline(constant, spec)
     else:
-        dcm, warnings = prototype(spec, coupling_zeros(spec))
-        solved = Solved(dcm, spec.return_loss_db, ())
+        exact = prototype(spec, coupling_zeros(spec))
+        solved = Solved(exact.chosen.dcm, spec.return_loss_db, ())
+        warnings, solutions = list(exact.warnings), exact.solutions
+        number = solutions.index(exact.chosen) + 1
 
     level_db = round(return_loss_db(solved.dcm), 3)
     met = level_db > spec.return_loss_db - 0.01
@@ -84,7 +119,8 @@ def synthesise(spec: Spec) -> Synthesis:
         warnings.append(f"this dispersion has no equal ripple under {level_db:.2f} dB, so that level is used")
     dcm = replace(solved.dcm, loss=spec.loss)
     template = Template(spec.name, spec.band, dcm, level_db, spec.limits, spec.guide)
-    return Synthesis(template, met, (*warnings, *missed_limits(template)), solved.history, of_files)
+    warnings += missed_limits(template)
+    return Synthesis(template, met, tuple(warnings), solved.history, of_files, solutions, number)
 
 
 def _port_couplings(order: int) -> tuple[str, str]:
@@ -92,14 +128,14 @@ def _port_couplings(order: int) -> tuple[str, str]:
 
 
 def _solve_inline(dcm: Dcm, spec: Spec) -> Solved:
-    if spec.zeros or spec.cross_couplings:
+    if spec.zeros or spec.cross_couplings or spec.dispersive_couplings:
         raise InputError(
             "element files, and a zero on a port coupling, are for inline filters; "
             "they cannot be mixed with 'zeros' or cross couplings"
         )
     pins = coupling_zeros(spec)
     signed = dcm.with_m0({entry: -zero / abs(zero) for entry, zero in pins.items()})
-    return solve_m0(signed, spec.return_loss_db, pins)
+    return choose([solve_m0(signed, spec.return_loss_db, pins)], spec.solution or 1)
 
 
 def _check_couplings(spec: Spec) -> None:

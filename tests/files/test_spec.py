@@ -32,7 +32,7 @@ def test_element_files_are_found_beside_the_spec(monkeypatch, tmp_path):
 
 def test_a_table_among_the_zeros_is_a_pair_off_the_axis():
     spec = parse_spec(PLAIN + 'topology = "Folded"\nzeros = [{ sigma = 1.1, omega = 0.2 }]', "s", None)
-    assert spec.folded
+    assert spec.topology == "folded"
     assert spec.zeros == (0.2 + 1.1j, 0.2 - 1.1j)
 
 

@@ -158,7 +158,7 @@ def test_equal_ripple_follows_a_change_of_dispersion_and_keeps_the_loss(spec):
         (lambda spec: replace(spec, lengths_mm=(17, 28, 19, 17)), "resonator 2"),
         (lambda spec: with_sweeps(spec, lambda old: Sweep(old.frequency_hz[16:], old.s[16:])), "cover"),
         (lambda spec: with_sweeps(spec, lambda old: Sweep(old.frequency_hz, old.s / 2)), "lossless"),
-        (lambda spec: replace(spec, zeros=(3,), folded=True), "inline"),
+        (lambda spec: replace(spec, zeros=(3,), topology="folded"), "inline"),
     ],
 )
 def test_unusable_files_name_their_cause(spec, change, cause):

@@ -51,7 +51,7 @@ def test_all_pole_couplings_follow_the_closed_form(order):
 def test_folded_matrix_is_the_published_one():
     """Cameron, IEEE T-MTT 51 (2003): four poles, four zeros, 22 dB, and so a source-load coupling."""
     zeros = (-3.7431, -1.8051, 1.5699, 6.1910)
-    m0 = synthesise(Spec("canonical", 4, BAND, 22, zeros=zeros, folded=True)).template.m0
+    m0 = synthesise(Spec("canonical", 4, BAND, 22, zeros=zeros, topology="folded")).template.m0
     published = {"S-1": 1.0600, "1-2": 0.8739, "2-3": 0.8360, "3-4": 0.8723, "4-L": 1.0595}
     published |= {"S-L": 0.0151, "1-4": 0.3259, "1-L": 0.0315, "2-4": 0.0342}
     assert {entry: abs(m0[entry]) for entry in published} == pytest.approx(published, abs=3e-4)
@@ -61,7 +61,7 @@ def test_folded_matrix_is_the_published_one():
 def test_folded_filters_are_generalised_chebyshev(data, order, level_db, off_axis):
     pair = [0.3 + 1.1j, 0.3 - 1.1j] if off_axis else []
     zeros = pair + data.draw(st.lists(axis_zeros, max_size=order - len(pair)))
-    spec = Spec("folded", order, BAND, level_db, zeros=tuple(map(complex, zeros)), folded=True)
+    spec = Spec("folded", order, BAND, level_db, zeros=tuple(map(complex, zeros)), topology="folded")
     assert_chebyshev(synthesise(spec).template.dcm, level_db, zeros)
 
 

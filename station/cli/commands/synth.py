@@ -21,12 +21,14 @@ def command(
     csv: shared.CsvOption = None,
     plot: shared.PlotOption = None,
     md_plot: shared.MdPlotOption = None,
+    solution: shared.SolutionOption = None,
     history: shared.HistoryFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Synthesise the coupling matrix for a specification, and save it as a template."""
     shared.check_destinations(spec, output, s2p, csv, plots=[plot, md_plot])
-    result = synthesise(load_spec(spec))
+    asked = load_spec(spec)
+    result = synthesise(replace(asked, solution=solution or asked.solution))
     spared = shared.files_to_spare(output, met=result.met)
     result = replace(result, warnings=(*result.warnings, *spared.values()))
     template, output = result.template, None if output in spared else output
@@ -38,6 +40,9 @@ def command(
     console = terminal(as_json)
     if history:
         shared.print_history(console, result.history, "History of M0")
+    if result.mask_margin_db is not None:
+        console.print(f"From the masks: order {template.order}, margin {result.mask_margin_db:z.1f} dB\n")
+    shared.print_solutions(console, result.solutions, result.solution, template.band)
     console.print(shared.matrix_table(template, result.of_files))
     if result.of_files:
         console.print("The response holds once each element is sized to its M0, with its slope kept.")
