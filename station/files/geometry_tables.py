@@ -3,14 +3,33 @@
 from dataclasses import asdict
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from station.errors import InputError
 from station.files.schema import FoldedCase, Table
 from station.files.tables import by_entry
-from station.model.entries import main_line
-from station.model.geometry import DIMENSIONS, Element, ElementKind, Geometry, Manufacture, Rework
+from station.model.conductor import material_name
+from station.model.entries import main_line, self_couplings
+from station.model.geometry import (
+    DIMENSIONS,
+    Element,
+    ElementKind,
+    Geometry,
+    Machining,
+    Manufacture,
+    Rework,
+    ScrewLaw,
+    ScrewRequest,
+    TuningScrew,
+)
 from station.model.guide import Guide
+
+# The pitch of the ISO metric coarse thread, by diameter.
+_COARSE_PITCH_MM = {
+    1: 0.25, 1.2: 0.25, 1.4: 0.3, 1.6: 0.35, 2: 0.4, 2.5: 0.45, 3: 0.5, 4: 0.7, 5: 0.8, 6: 1.0, 8: 1.25,
+    10: 1.5, 12: 1.75,
+}  # fmt: skip
+_MOST_LAW_SAMPLES = 200
 
 
 class GuideTable(Table):
@@ -37,6 +56,7 @@ class ElementTable(Table):
     lower_height_mm: PositiveFloat | None = None
     offset_mm: float | None = None
     height_mm: PositiveFloat | None = None
+    diameter_mm: PositiveFloat | None = None
 
     @property
     def dimensions(self) -> dict[str, float]:
@@ -57,16 +77,72 @@ class ElementTable(Table):
 
 
 class _Machining(Table):
-    tolerance_mm: PositiveFloat | None = None
+    corner_radius_mm: NonNegativeFloat = 0.0
+    tolerance_mm: Annotated[float, Field(gt=0, le=5)] | None = None
+    material: Annotated[str, AfterValidator(material_name)] | None = None
+    roughness_um: Annotated[float, Field(ge=0, le=100)] = 0.0
+
+    @model_validator(mode="after")
+    def _check_roughness(self) -> Self:
+        if self.roughness_um and not self.material:
+            raise InputError("'roughness_um' needs a 'material'")
+        return self
+
+    def build(self) -> Machining:
+        return Machining(**dict(self))
+
+
+class _ScrewRequest(Table):
+    diameter_mm: PositiveFloat
+    pitch_mm: PositiveFloat | None = None
+    depth_mm: NonNegativeFloat | None = None
+    couplings: bool = False
+
+    def build(self) -> ScrewRequest:
+        pitch_mm = self.pitch_mm or _COARSE_PITCH_MM.get(self.diameter_mm)
+        if pitch_mm is None:
+            raise InputError(f"screws: {self.diameter_mm:g} mm is no metric size, so give its pitch_mm")
+        if not self.diameter_mm / 100 <= pitch_mm <= self.diameter_mm / 2:
+            raise InputError(f"screws: a screw of {self.diameter_mm:g} mm has no pitch of {pitch_mm:g} mm")
+        return ScrewRequest(self.diameter_mm, pitch_mm, self.depth_mm, self.couplings)
 
 
 class ManufactureKeys(Table):
     """The keys of a spec that say how the part is made."""
 
     machining: _Machining = _Machining()
+    screws: _ScrewRequest | None = None
 
     def build_manufacture(self) -> Manufacture:
-        return Manufacture(self.machining.tolerance_mm)
+        return Manufacture(self.machining.build(), self.screws.build() if self.screws else None)
+
+
+class _Law(Table):
+    depths_mm: Annotated[tuple[NonNegativeFloat, ...], Field(max_length=_MOST_LAW_SAMPLES)] = ()
+    changes: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_samples(self) -> Self:
+        if list(self.depths_mm) != sorted(set(self.depths_mm)):
+            raise InputError("its depths must rise")
+        if any(len(values) != len(self.depths_mm) for values in self.changes.values()):
+            raise InputError("each entry needs one change for each depth")
+        return self
+
+
+class _TuningScrew(Table):
+    diameter_mm: PositiveFloat
+    pitch_mm: PositiveFloat
+    depth_mm: NonNegativeFloat
+    safe_depth_mm: PositiveFloat
+    position: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    law: _Law = _Law()
+
+    def build(self, order: int) -> TuningScrew:
+        if self.depth_mm > self.safe_depth_mm:
+            raise InputError("a screw's depth_mm is over its safe_depth_mm")
+        law = ScrewLaw(self.law.depths_mm, by_entry(self.law.changes, order))
+        return TuningScrew(**self.model_dump(exclude={"law"}), law=law)
 
 
 class _Rework(Table):
@@ -79,6 +155,8 @@ class GeometryTable(Table):
     lengths_mm: tuple[PositiveFloat, ...]
     rework: dict[str, _Rework] = Field(default_factory=dict)
     te10_only: bool = False
+    machining: _Machining = _Machining()
+    screws: dict[str, _TuningScrew] = Field(default_factory=dict)
 
     def build(self, order: int, guide: Guide | None) -> Geometry:
         if guide is None or len(self.lengths_mm) != order:
@@ -91,7 +169,11 @@ class GeometryTable(Table):
                 raise InputError(f"the geometry lacks element {entry}, or one of its dimensions")
             elements[entry] = element
         rework = {entry: Rework(**dict(table)) for entry, table in by_entry(self.rework, order).items()}
-        return Geometry(guide, elements, self.lengths_mm, rework, self.te10_only)
+        screws = {entry: table.build(order) for entry, table in by_entry(self.screws, order).items()}
+        if strays := screws.keys() - {*elements, *self_couplings(order)}:
+            raise InputError(f"the geometry has a screw on {min(strays)}, which is no element or cavity")
+        machining = self.machining.build()
+        return Geometry(guide, elements, self.lengths_mm, rework, self.te10_only, machining, screws)
 
 
 def geometry_document(geometry: Geometry) -> dict[str, Any]:
@@ -100,4 +182,6 @@ def geometry_document(geometry: Geometry) -> dict[str, Any]:
         "lengths_mm": geometry.lengths_mm,
         "rework": {entry: asdict(rework) for entry, rework in geometry.rework.items()},
         "te10_only": geometry.te10_only,
+        "machining": asdict(geometry.machining),
+        "screws": {entry: asdict(screw) for entry, screw in geometry.screws.items()},
     }

@@ -1,12 +1,13 @@
 """The dimensions of a waveguide filter, as plain data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from station.model.conductor import Conductor
 from station.model.guide import Guide
 
-ElementKind = Literal["window", "resonant-iris", "post"]
+ElementKind = Literal["window", "resonant-iris", "post", "round-post"]
 
 DIMENSIONS: Mapping[ElementKind, tuple[str, ...]] = {
     "window": ("thickness_mm", "width_mm"),
@@ -18,22 +19,100 @@ DIMENSIONS: Mapping[ElementKind, tuple[str, ...]] = {
         "lower_height_mm",
     ),
     "post": ("thickness_mm", "offset_mm", "height_mm"),
+    "round-post": ("diameter_mm", "offset_mm"),
 }
+
+USUAL_TOLERANCE_MM = 0.02  # what a careful shop holds on a milled pocket; used when a spec states none
+
+
+@dataclass(frozen=True)
+class Plunger:
+    """The part of a screw that stands in the guide: a flat-ended cylinder, from the top wall."""
+
+    diameter_mm: float
+    depth_mm: float
 
 
 @dataclass(frozen=True)
 class Element:
-    """A coupling element. In a spec, ``dimensions`` lacks those that the design is to solve."""
+    """A coupling element. In a spec, ``dimensions`` lacks those that the design is to solve.
+
+    A geometry holds bare elements; ``Geometry.fitted`` gives them their fillets and their screw.
+    """
 
     kind: ElementKind
     dimensions: Mapping[str, float]
+    corner_radius_mm: float = 0.0
+    plunger: Plunger | None = None
+
+    def __hash__(self) -> int:
+        return hash((self.kind, frozenset(self.dimensions.items()), self.corner_radius_mm, self.plunger))
+
+    def resized(self, **sizes: float) -> "Element":
+        return replace(self, dimensions={**self.dimensions, **sizes})
+
+
+@dataclass(frozen=True)
+class Machining:
+    """``tolerance_mm`` is the most by which a dimension may be out; ``roughness_um`` is an rms height."""
+
+    corner_radius_mm: float = 0.0
+    tolerance_mm: float | None = None
+    material: str | None = None
+    roughness_um: float = 0.0
+
+    @property
+    def conductor(self) -> Conductor | None:
+        return Conductor.of(self.material, self.roughness_um) if self.material else None
+
+
+@dataclass(frozen=True)
+class ScrewRequest:
+    """A screw in each cavity, and with ``couplings`` in each window. The design picks a depth left out."""
+
+    diameter_mm: float
+    pitch_mm: float
+    depth_mm: float | None = None
+    couplings: bool = False
 
 
 @dataclass(frozen=True)
 class Manufacture:
-    """How the part is to be made. ``tolerance_mm`` is the most by which a dimension may be out."""
+    """How a spec wants its part made."""
 
-    tolerance_mm: float | None = None
+    machining: Machining = Machining()
+    screws: ScrewRequest | None = None
+
+
+@dataclass(frozen=True)
+class ScrewLaw:
+    """How far entries of M0 stand from the template's at each depth, with the other screws at nominal.
+
+    ``changes`` has the screw's own entry, and those that it pulls.
+    """
+
+    depths_mm: tuple[float, ...] = ()
+    changes: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class TuningScrew:
+    """It enters by the top wall, on the centre line. Depths are counted from flush with that wall.
+
+    A nominal part is tuned at ``depth_mm``. ``position`` is the share of its cavity's length that lies
+    toward port 1; a window's screw stands in the middle of the opening.
+    """
+
+    diameter_mm: float
+    pitch_mm: float
+    depth_mm: float
+    safe_depth_mm: float
+    position: float = 0.5
+    law: ScrewLaw = field(default_factory=ScrewLaw)
+
+    @property
+    def plunger(self) -> Plunger:
+        return Plunger(self.diameter_mm, self.depth_mm)
 
 
 @dataclass(frozen=True)
@@ -46,13 +125,32 @@ class Rework:
 
 @dataclass(frozen=True)
 class Geometry:
-    """Elements by main-line entry, from S to L, and the face-to-face lengths between them."""
+    """Elements by main-line entry, from S to L, and the face-to-face lengths between them.
+
+    ``screws`` are by the entry that each tunes: ``2-2`` for a cavity, ``2-3`` for a window.
+    """
 
     guide: Guide
     elements: Mapping[str, Element]
     lengths_mm: tuple[float, ...]
     rework: Mapping[str, Rework] = field(default_factory=dict)
     te10_only: bool = False
+    machining: Machining = Machining()
+    screws: Mapping[str, TuningScrew] = field(default_factory=dict)
+
+    def fitted(self, entry: str) -> Element:
+        """An element as it is made: with its fillets, and its screw if it has one."""
+        plunger = self.screws[entry].plunger if entry in self.screws else None
+        element = self.elements[entry]
+        return replace(element, corner_radius_mm=self.machining.corner_radius_mm, plunger=plunger)
+
+    def with_depths(self, depths_mm: Mapping[str, float]) -> "Geometry":
+        """The same part with some screws moved. One drawn back into its hole counts as flush."""
+        moved = {
+            entry: replace(self.screws[entry], depth_mm=max(float(depth), 0.0))
+            for entry, depth in depths_mm.items()
+        }
+        return replace(self, screws={**self.screws, **moved})
 
 
 def in_words(dimension: str) -> str:

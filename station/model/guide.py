@@ -27,6 +27,18 @@ _STANDARD_SIZES = {
     "WR6": (0.065, 0.0325), "WR5": (0.051, 0.0255), "WR4": (0.043, 0.0215), "WR3": (0.034, 0.017),
 }  # fmt: skip
 
+# The British (WG) and IEC (R) names of the same sizes.
+_OTHER_NAMES = {
+    "WR2300": "WG0.0 WG00 R3", "WR2100": "WG0 R4", "WR1800": "WG1 R5", "WR1500": "WG2 R6",
+    "WR1150": "WG3 R8", "WR975": "WG4 R9", "WR770": "WG5 R12", "WR650": "WG6 R14", "WR510": "WG7 R18",
+    "WR430": "WG8 R22", "WR340": "WG9A R26", "WR284": "WG10 R32", "WR229": "WG11A R40", "WR187": "WG12 R48",
+    "WR159": "WG13 R58", "WR137": "WG14 R70", "WR112": "WG15 R84", "WR90": "WG16 R100", "WR75": "WG17 R120",
+    "WR62": "WG18 R140", "WR51": "WG19 R180", "WR42": "WG20 R220", "WR34": "WG21 R260", "WR28": "WG22 R320",
+    "WR22": "WG23 R400", "WR19": "WG24 R500", "WR15": "WG25 R620", "WR12": "WG26 R740", "WR10": "WG27 R900",
+    "WR8": "WG28 R1200", "WR6": "WG29 R1400", "WR5": "WG30 R1800", "WR4": "WG31 R2200", "WR3": "WG32 R2600",
+}  # fmt: skip
+_EIA_NAMES = {name: eia for eia in _STANDARD_SIZES for name in (eia, *_OTHER_NAMES.get(eia, "").split())}
+
 
 @dataclass(frozen=True)
 class Guide:
@@ -42,12 +54,12 @@ class Guide:
 
     @classmethod
     def standard(cls, name: str) -> Guide:
-        """By EIA name: ``WR75``, ``wr-75``."""
+        """By EIA, British or IEC name: ``WR75``, ``wr-75``, ``WG17``, ``R120``. It takes the EIA name."""
         key = re.sub(r"[\s_-]", "", name).upper()
-        if key not in _STANDARD_SIZES:
-            raise InputError(f"'{name}' is not a standard waveguide; {suggestion(key, _STANDARD_SIZES)}")
-        width, height = _STANDARD_SIZES[key]
-        return cls(round(width * 25.4, 6), round(height * 25.4, 6), key)
+        if key not in _EIA_NAMES:
+            raise InputError(f"'{name}' is not a standard waveguide; {suggestion(key, _EIA_NAMES)}")
+        width, height = _STANDARD_SIZES[_EIA_NAMES[key]]
+        return cls(round(width * 25.4, 6), round(height * 25.4, 6), _EIA_NAMES[key])
 
     @property
     def cutoff_hz(self) -> float:

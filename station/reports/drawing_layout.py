@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
-from station.model.geometry import Element, Geometry, in_words
+from station.model.geometry import DIMENSIONS, Element, Geometry, in_words
 from station.model.guide import Guide
 from station.reports.drawing_sheet import CentreLine, Label, Measure, Metal, Point, Sheet, rectangle
-from station.waveguide.elements.dimensions import LENGTH, Dimension, all_dimensions
+from station.waveguide.elements import kind_of
+from station.waveguide.elements.dimensions import LENGTH, Dimension, all_dimensions, faces_mm
+from station.waveguide.elements.kind import Outline
+from station.waveguide.solver.aperture import Opening
 
 _LETTERS_ACROSS_GUIDE = 16
 _LEAST_WIDTH = 125  # like every bare length in this module, in heights of the lettering
@@ -23,7 +26,7 @@ def lay_out(geometry: Geometry, title: str, sensitivities: Mapping[Dimension, fl
     decimals = 3 if guide.width_mm >= 15 else 4  # so that rounding alone costs little return loss
     sheet = Sheet(guide.width_mm / _LETTERS_ACROSS_GUIDE, decimals)
     unit = sheet.lettering
-    width = max(_faces(geometry)[-1] + 2 * guide.width_mm, _LEAST_WIDTH * unit)
+    width = max(faces_mm(geometry)[-1] + 2 * guide.width_mm, _LEAST_WIDTH * unit)
     printable = "".join(letter if letter.isprintable() else " " for letter in title[:_LONGEST_TITLE])
     sheet.items.append(Label(printable, (0, 0), size=1.8))
     level = -5 * unit
@@ -40,30 +43,29 @@ def lay_out(geometry: Geometry, title: str, sensitivities: Mapping[Dimension, fl
     return sheet
 
 
-def _faces(geometry: Geometry) -> list[float]:
-    """Both faces of each element, measured from the first."""
-    along = [size for (_, name), size in all_dimensions(geometry).items() if name in ("thickness_mm", LENGTH)]
-    return list(accumulate(along, initial=0.0))
-
-
 def _plan(sheet: Sheet, geometry: Geometry, top: float) -> float:
     """Port 1 is on the left, so a positive offset points down the sheet. Returns the level reached."""
     unit, half = sheet.lettering, geometry.guide.width_mm / 2
     axis = top - 9 * unit - half
-    faces = [2 * half + face for face in _faces(geometry)]
+    faces = [2 * half + face for face in faces_mm(geometry)]
     start, end = faces[0] - half, faces[-1] + half
     sheet.items.append(Label("Plan, cut just above the bottom wall", (0, top), size=1.2))
 
     wall = [(start, half + unit), (start, half)]
     for (entry, element), front, back in zip(geometry.elements.items(), faces[::2], faces[1::2], strict=True):
-        sizes, reach = element.dimensions, axis + half + unit
-        if element.kind == "post":
-            side = sizes["thickness_mm"]
-            sheet.items.append(Metal([rectangle(front, axis - sizes["offset_mm"] - side / 2, side, side)]))
-            reach = axis - sizes["offset_mm"] + side / 2
+        outline, reach = kind_of(element).outline(element, geometry.guide), axis + half + unit
+        if pillar := outline.pillar:
+            size, middle = pillar.size_mm, axis - pillar.offset_mm
+            circle = _arc(((front + back) / 2, middle), size / 2, 0, 360)[:-1]
+            sheet.items.append(
+                Metal([circle if pillar.is_round else rectangle(front, middle - size / 2, size, size)])
+            )
+            reach = middle + size / 2
         else:
-            edge = sizes["width_mm" if element.kind == "window" else "lower_width_mm"] / 2
-            wall += [(front, half), (front, edge), (back, edge), (back, half)]
+            edge, radius = outline.openings[-1].width_mm / 2, geometry.machining.corner_radius_mm
+            fillet = [(x, y) for x, y in _arc((-radius, half - radius), radius, 90, 0) if y > edge]
+            side = [*fillet, (fillet[-1][0], edge)] if fillet else [(0.0, edge)]
+            wall += [(front + x, y) for x, y in side] + [(back - x, y) for x, y in side[::-1]]
         sheet.items.append(Measure((front, reach), (back, reach), axis + half + 2.5 * unit))
         sheet.items.append(Label(entry, ((front + back) / 2, axis + half + 5.2 * unit), centred=True))
     wall += [(end, half), (end, half + unit)]
@@ -80,6 +82,12 @@ def _plan(sheet: Sheet, geometry: Geometry, top: float) -> float:
         Label("A", (faces[0] - 1.2 * unit, below - 2 * unit), centred=True, size=1.2),
     ]
     return below - 12 * unit
+
+
+def _arc(centre: Point, radius: float, first_deg: int, last_deg: int) -> list[Point]:
+    step = 5 if last_deg > first_deg else -5
+    angles = map(math.radians, range(first_deg, last_deg + step, step) if radius else [0])
+    return [(centre[0] + radius * math.cos(angle), centre[1] + radius * math.sin(angle)) for angle in angles]
 
 
 def _cross_sections(sheet: Sheet, geometry: Geometry, top: float, width: float) -> float:
@@ -113,18 +121,19 @@ def _cross_section(sheet: Sheet, element: Element | None, guide: Guide, x: float
             measures.append(Measure(ring[1], ring[2], x + beside, upright=True))
         return ring
 
-    sizes = element.dimensions if element else {}
-    if element is None or element.kind == "window":
-        holes = [opening(sizes.get("width_mm", a), b)]
-    elif element.kind == "resonant-iris":
-        upper = opening(sizes["upper_width_mm"], sizes["upper_height_mm"], at_top=True)
-        holes = [upper, opening(sizes["lower_width_mm"], sizes["lower_height_mm"])]
-    else:
-        side, centre = sizes["thickness_mm"], x + sizes["offset_mm"]
-        post, bore = rectangle(centre - side / 2, y, side, sizes["height_mm"]), rectangle(x - a / 2, y, a, b)
-        holes = [[bore[0], post[0], post[3], post[2], post[1], *bore[1:]]]
-        measures += [Measure(post[3], post[2], above), Measure(post[1], post[2], x + beside, upright=True)]
-        if sizes["offset_mm"]:
+    metal = kind_of(element).outline(element, guide) if element else Outline(0.0, (Opening(a, b),))
+    holes = [opening(each.width_mm, each.height_mm, at_top=each.at_top) for each in metal.openings]
+    if metal.pillar:
+        side, offset, height, _ = metal.pillar
+        centre, bore = x + offset, rectangle(x - a / 2, y, a, b)
+        post = rectangle(centre - side / 2, y, side, height)
+        measures.append(Measure(post[3], post[2], above))
+        if height < b:
+            holes = [[bore[0], post[0], post[3], post[2], post[1], *bore[1:]]]
+            measures.append(Measure(post[1], post[2], x + beside, upright=True))
+        else:
+            holes = [[bore[0], post[0], post[3], bore[3]], [post[1], bore[1], bore[2], post[2]]]
+        if offset:
             measures.append(Measure((x, y), (centre, y), below))
             sheet.items.append(CentreLine((centre, y - unit), (centre, post[2][1] + unit)))
     outline = rectangle(x - a / 2 - unit, y - unit, a + 2 * unit, b + 2 * unit)
@@ -136,11 +145,11 @@ def _table(
     sheet: Sheet, geometry: Geometry, sensitivities: Mapping[Dimension, float], top: float, width: float
 ) -> float:
     unit = sheet.lettering
-    fronts = dict(zip(geometry.elements, _faces(geometry)[::2], strict=True))
+    fronts = dict(zip(geometry.elements, faces_mm(geometry)[::2], strict=True))
     rows = []
     for dimension, size in all_dimensions(geometry).items():
         entry, name = dimension
-        if name == "thickness_mm":
+        if entry in fronts and name == DIMENSIONS[geometry.elements[entry].kind][0]:
             rows.append((entry, "front face from A", f"({sheet.number(fronts[entry])})", ""))
         feature = "resonator length" if name == LENGTH else in_words(name)
         rows.append((entry, feature, sheet.number(size), f"{sensitivities[dimension]:.2f}"))
@@ -155,15 +164,16 @@ def _table(
 
 
 def _notes(geometry: Geometry) -> list[str]:
+    radius = geometry.machining.corner_radius_mm
     notes = [
         "Millimetres, to the finished inside surfaces, after any plating. Brackets mark reference values.",
         "Datum A is the face of the first element towards port 1.",
         "Outer walls and port lengths are schematic. Flanges and tuning screws are not shown.",
-        "The design assumes sharp corners: a cutter's radius in a corner shifts the response.",
+        f"Corner radius {radius:g} wherever an iris meets a side wall."
+        if radius
+        else "The design assumes sharp corners: a cutter's radius in a corner shifts the response.",
         "dB / 10 um: return loss lost, before tuning, if that one dimension is 0.010 mm out.",
     ]
-    if any(element.kind == "post" for element in geometry.elements.values()):
-        notes.append(
-            "Posts are square. A positive offset is to the right of the centre line, seen from port 1."
-        )
+    if any("offset_mm" in element.dimensions for element in geometry.elements.values()):
+        notes.append("A positive offset is to the right of the centre line, seen from port 1.")
     return notes

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +12,16 @@ from scipy.interpolate import CubicSpline
 from station.errors import InputError
 from station.model.arrays import Complexes, Reals, loss_db
 from station.model.band import Band
+from station.model.conductor import Conductor
 from station.model.entries import self_couplings
-from station.model.geometry import Element, Geometry
+from station.model.geometry import Element, Geometry, Plunger
+from station.model.guide import Guide
 from station.model.response import passband_grid, worst_reflection
+from station.waveguide.elements import kind_of
 from station.waveguide.elements.dimensions import LENGTH, Dimension, dimension_range
-from station.waveguide.elements.scattering import element_gsm
+from station.waveguide.elements.scattering import Part, element_gsm
 from station.waveguide.solver.modes import TE10, Mode, ModeTable, guide_modes, wavenumber
+from station.waveguide.solver.perturbation import guide_loss
 
 _NEGLIGIBLE_DECAY = 10.0  # nepers across the shortest resonator
 _SHORTEST = 0.25  # of the guide's width; closer elements would need hundreds of modes
@@ -25,47 +30,110 @@ _STEP = 1e-5  # of the guide's width, for an element's derivative
 
 
 @dataclass(frozen=True)
-class Waves:
-    """The waves that arrive at each element's faces for a unit TE10 wave into each port.
+class Layout:
+    """The elements and the cavities' screws in order, each with its entry, and the guide between them.
 
-    They are arrays of shape (elements, frequencies, modes, ports).
+    Each length of guide has the entry of its cavity, and its share of that cavity's length.
+    """
+
+    parts: list[tuple[str, Part]]
+    lines: list[tuple[str, float]]
+    lengths_mm: list[float]
+
+    @classmethod
+    def of(cls, geometry: Geometry) -> "Layout":
+        first, *others = geometry.elements
+        layout = cls([(first, geometry.fitted(first))], [], [])
+        cavities = self_couplings(len(geometry.lengths_mm))
+        for cavity, length, entry in zip(cavities, geometry.lengths_mm, others, strict=True):
+            shares = [1.0]
+            if screw := geometry.screws.get(cavity):
+                shares = [screw.position, 1 - screw.position]
+                layout.parts.append((cavity, screw.plunger))
+            layout.parts.append((entry, geometry.fitted(entry)))
+            layout.lines.extend((cavity, share) for share in shares)
+            layout.lengths_mm.extend(length * share for share in shares)
+        return layout
+
+
+@dataclass(frozen=True)
+class Waves:
+    """The waves that arrive at each part of the layout for a unit TE10 wave into each port.
+
+    They are arrays of shape (parts, frequencies, modes, ports).
     """
 
     s: Complexes
     from_left: Complexes
     from_right: Complexes
     gamma: Complexes  # (frequencies, modes)
-    leaving: Complexes  # to the right, from each element but the last
+    leaving: Complexes  # to the right, from each part but the last
 
 
 def cascade_modes(geometry: Geometry) -> tuple[Mode, ...]:
     """The modes that reach from one element to the next."""
     guide = geometry.guide
+    _check_room(geometry)
     shortest = min(geometry.lengths_mm) / guide.width_mm
-    if not shortest >= _SHORTEST:
-        raise InputError(
-            f"a resonator of {min(geometry.lengths_mm):.4g} mm is too short to analyse; "
-            f"in this guide each must be at least {_SHORTEST * guide.width_mm:.4g} mm long, "
-            "so use thinner elements or more half_wavelengths"
-        )
     # The decay is taken at the top of the single-mode band. Rounding keeps the list steady as lengths change.
     reach = math.hypot(_NEGLIGIBLE_DECAY / (math.pi * shortest), 2)
     modes = guide_modes(guide, max(math.ceil(2 * reach) / 2, 3))
-    if any(element.kind == "post" for element in geometry.elements.values()):
-        return modes
-    if any(element.kind == "resonant-iris" for element in geometry.elements.values()):
-        return tuple(mode for mode in modes if mode.m % 2)
-    return tuple(mode for mode in modes if mode.m % 2 and not mode.n)
+    elements = geometry.elements.values()
+    if all(kind_of(element).is_centred(element) for element in elements):
+        modes = tuple(mode for mode in modes if mode.m % 2)
+    if not geometry.screws and all(kind_of(element).is_uniform_in_height for element in elements):
+        modes = tuple(mode for mode in modes if not mode.n)
+    return modes
+
+
+def _check_room(geometry: Geometry) -> None:
+    """Between any two parts there must be a plane of plain guide, where the modes hold."""
+    least = _SHORTEST * geometry.guide.width_mm
+    if not min(geometry.lengths_mm) >= least:
+        raise InputError(
+            f"a resonator of {min(geometry.lengths_mm):.4g} mm is too short to analyse; in this guide each "
+            f"must be at least {least:.4g} mm long, so use thinner elements or more half_wavelengths"
+        )
+    layout = Layout.of(geometry)
+    reaches = [_reach_mm(part, geometry) for _, part in layout.parts]
+    for (cavity, _), length, ends in zip(layout.lines, layout.lengths_mm, pairwise(reaches), strict=True):
+        if sum(ends) > length:
+            raise InputError(
+                f"the fillets and screws of resonator {cavity.partition('-')[0]} overlap by "
+                f"{sum(ends) - length:.2g} mm along the guide; use a smaller corner_radius_mm or diameter_mm"
+            )
+
+
+def _reach_mm(part: Part, geometry: Geometry) -> float:
+    """How far its metal stands out from its reference planes."""
+    if isinstance(part, Plunger):
+        return part.diameter_mm / 2
+    outline = kind_of(part).outline(part, geometry.guide)
+    overhang = (part.plunger.diameter_mm - outline.thickness_mm) / 2 if part.plunger else 0.0
+    return max(part.corner_radius_mm if outline.openings else 0.0, overhang)
 
 
 def solve_waves(
-    geometry: Geometry, frequency_hz: Reals, modes: tuple[Mode, ...], higher_modes: float
+    geometry: Geometry,
+    frequency_hz: Reals,
+    modes: tuple[Mode, ...],
+    higher_modes: float = 1.0,
+    conductor: Conductor | None = None,
+    survey_hz: tuple[float, float] | None = None,
 ) -> Waves:
     """``modes`` starts with TE10. The port guides are matched to every mode."""
-    gamma = ModeTable(modes, geometry.guide).gamma(wavenumber(frequency_hz))
+    guide, layout, k = geometry.guide, Layout.of(geometry), wavenumber(frequency_hz)
+    gamma = ModeTable(modes, guide).gamma(k)
+    if conductor:  # a higher mode that carries power is given the attenuation of TE10
+        gamma = (
+            gamma + (gamma.imag > 0) * (guide_loss(guide, k) * conductor.loss_depth_mm(frequency_hz))[:, None]
+        )
     shares = np.where(np.arange(len(modes)), higher_modes, 1.0)
-    delays = [(shares * np.exp(-gamma * length))[:, :, None] for length in geometry.lengths_mm]
-    parts = [element_gsm(part, geometry.guide, frequency_hz, modes) for part in geometry.elements.values()]
+    delays = [(shares * np.exp(-gamma * length))[:, :, None] for length in layout.lengths_mm]
+    parts = [
+        element_gsm(part, guide, frequency_hz, modes, conductor=conductor, survey_hz=survey_hz)
+        for _, part in layout.parts
+    ]
     identity = np.eye(len(modes))
     drives = np.zeros((2, len(frequency_hz), len(modes), 2), dtype=complex)
     drives[0, :, 0, 0] = drives[1, :, 0, 1] = 1
@@ -93,16 +161,26 @@ def solve_waves(
 
 
 def filter_s(
-    geometry: Geometry, frequency_hz: ArrayLike, *, te10_only: bool = False, higher_modes: float = 1.0
+    geometry: Geometry,
+    frequency_hz: ArrayLike,
+    *,
+    te10_only: bool = False,
+    higher_modes: float = 1.0,
+    conductor: Conductor | None = None,
+    survey_hz: tuple[float, float] | None = None,
 ) -> Complexes:
-    """S of the lossless filter between its outer faces, with shape (frequencies, 2, 2).
+    """S of TE10 between the filter's outer faces, with shape (frequencies, 2, 2).
 
+    The fillets and the screws' depths are the geometry's. Without a ``conductor`` the walls are perfect.
     ``higher_modes`` scales what they carry between elements, so that a design can bring them in by steps.
+    ``survey_hz`` is for repeated sweeps inside one wide span; see ``element_gsm``.
     """
     points = np.ravel(frequency_hz).astype(float)
     modes = (TE10,) if te10_only else cascade_modes(geometry)
     blocks = np.array_split(points, math.ceil(len(points) * len(modes) ** 2 / _BLOCK_VALUES))
-    return np.concatenate([solve_waves(geometry, block, modes, higher_modes).s for block in blocks])
+    return np.concatenate(
+        [solve_waves(geometry, block, modes, higher_modes, conductor, survey_hz).s for block in blocks]
+    )
 
 
 def filter_return_loss_db(
@@ -131,15 +209,16 @@ def filter_derivatives(
     points = np.ravel(frequency_hz).astype(float)
     modes = (TE10,) if te10_only else cascade_modes(geometry)
     waves = solve_waves(geometry, points, modes, higher_modes)
-    changes = []
+    layout, changes = Layout.of(geometry), []
     for entry, name in dimensions:
         if name == LENGTH:
-            before = self_couplings(len(geometry.lengths_mm)).index(entry)
-            one_way = waves.leaving[before].mT @ (-waves.gamma[:, :, None] * waves.from_right[before])
-            changes.append(one_way + one_way.mT)
+            shares = np.array([share * (cavity == entry) for cavity, share in layout.lines])
+            own = np.flatnonzero(shares)
+            one_way = waves.leaving[own].mT @ (-waves.gamma[:, :, None] * waves.from_right[own])
+            changes.append(np.tensordot(shares[own], one_way + one_way.mT, 1))
             continue
-        place = list(geometry.elements).index(entry)
-        reflection, transmission = _element_slope(geometry.elements[entry], name, geometry, points, modes)
+        place = [own for own, _ in layout.parts].index(entry)
+        reflection, transmission = _element_slope(geometry.fitted(entry), name, geometry.guide, points, modes)
         left, right = waves.from_left[place], waves.from_right[place]
         changes.append(
             left.mT @ (reflection @ left + transmission @ right)
@@ -149,16 +228,13 @@ def filter_derivatives(
 
 
 def _element_slope(
-    element: Element, name: str, geometry: Geometry, frequency_hz: Reals, modes: tuple[Mode, ...]
+    element: Element, name: str, guide: Guide, frequency_hz: Reals, modes: tuple[Mode, ...]
 ) -> Complexes:
-    guide, start = geometry.guide, element.dimensions[name]
-    step = _STEP * guide.width_mm
+    start, step = element.dimensions[name], _STEP * guide.width_mm
     if start + step > dimension_range(element, name, guide)[1]:
         start -= 2 * step  # clear of the limit, since a full-width opening has a basis of its own
     before, after = (
-        element_gsm(
-            replace(element, dimensions={**element.dimensions, name: size}), guide, frequency_hz, modes
-        )
+        element_gsm(element.resized(**{name: size}), guide, frequency_hz, modes)
         for size in (start, start + step)
     )
     return (after - before) / step

@@ -29,7 +29,7 @@ def elements_in_guides(draw):
     width = 10 ** draw(st.floats(0, 2.5))
     guide = Guide(width, width * draw(st.floats(0.2, 0.9)))
     name, sizes = (
-        draw(st.sampled_from(list(DIMENSIONS))),
+        draw(st.sampled_from(["window", "resonant-iris", "post"])),
         {"thickness_mm": width * draw(st.floats(0.02, 0.2))},
     )
     for dimension in DIMENSIONS[name][1:]:
@@ -166,10 +166,10 @@ def test_a_mirrored_post_differs_only_in_the_sign_of_modes_with_even_m():
     np.testing.assert_allclose(left, np.outer(signs, signs) * right, atol=1e-7)
 
 
-def test_each_geometry_is_counted_once():
+def test_a_solution_is_used_again():
     before = solution_count()
-    for width, frequency_hz in ((8.0123, 11e9), (8.0123, 12e9), (9.0123, 11e9)):
-        element_s(window(1, width), WR75, frequency_hz)
+    for width in (8.0123, 9.0123, 8.0123 + 1e-12):
+        element_s(window(1, width), WR75, 11e9)
     assert solution_count() == before + 2
 
 

@@ -15,6 +15,7 @@ from station.synthesis.requirements import half_wavelengths
 from station.waveguide.design.feasibility import SizingTask
 from station.waveguide.design.interaction import Interaction, interactions
 from station.waveguide.design.sizing import limit_met
+from station.waveguide.elements import kind_of
 
 _NOTABLE_SHARE = 0.25  # of the strongest stray coupling
 _STRONG_STRAY = 0.05
@@ -37,7 +38,9 @@ def uncorrected(spec: Spec, geometry: Geometry, tasks: Sequence[SizingTask], mul
             f"so {_as_machined(multi_mode_db)}"
         )
     remedy = _separation(spec, notable)
-    if any(geometry.elements[entry].kind == "resonant-iris" for pair in notable for entry in pair.entries):
+    if any(
+        kind_of(geometry.elements[entry]).openings_to_machine for pair in notable for entry in pair.entries
+    ):
         remedy += "; or leave more of an iris's dimensions out, to give the correction room"
     return (
         "no dimensions were found that meet the specification with the higher modes, so "
@@ -48,7 +51,7 @@ def uncorrected(spec: Spec, geometry: Geometry, tasks: Sequence[SizingTask], mul
 def unsettled(spec: Spec, geometry: Geometry, tasks: Sequence[SizingTask]) -> str:
     """Why the last design cycle could not be brought to an equal ripple, even in TE10 alone."""
     remedy = "narrow the band, or lower the order"
-    if any(task.start.kind != "window" for task in tasks):
+    if any(kind_of(task.start).makes_zero for task in tasks):
         remedy = (
             "move the zeros farther from the band, narrow the band, or leave more dimensions to be solved"
         )
@@ -75,9 +78,7 @@ def narrow_openings(geometry: Geometry) -> list[str]:
         "give it a size, and leave another of its dimensions out"
         for entry, element in geometry.elements.items()
         for name, size in element.dimensions.items()
-        if element.kind == "resonant-iris"
-        and name != "thickness_mm"
-        and size < _LEAST_OPENING * geometry.guide.width_mm
+        if name in kind_of(element).openings_to_machine and size < _LEAST_OPENING * geometry.guide.width_mm
     ]
 
 

@@ -18,7 +18,7 @@ from station.model.dispersion import Dispersion
 from station.model.entries import main_line, self_couplings
 from station.model.geometry import Geometry, Rework
 from station.model.response import passband_grid, port_columns, scattering, sensitivities
-from station.network.mvf import to_traces
+from station.model.traces import to_traces
 from station.synthesis.resonators import Chain, coupling_scales
 from station.waveguide.cascade import filter_s
 from station.waveguide.design.feasibility import SizingTask

@@ -4,22 +4,16 @@ from dataclasses import dataclass
 
 from station.errors import InputError
 from station.model.entries import main_line
-from station.model.geometry import DIMENSIONS, Element, ElementKind
+from station.model.geometry import DIMENSIONS, Element
 from station.model.guide import LIGHT_MM_PER_S, Guide
 from station.model.spec import CouplingSpec, Spec
 from station.model.units import format_frequency
 from station.synthesis.requirements import check_request, span_of_interest
+from station.waveguide.elements import kind_of
 from station.waveguide.elements.dimensions import check_element
 
 MAX_DESIGN_ORDER = 16
 _FROM_CUTOFF = 0.01  # the share of a mode's cutoff frequency that is kept clear
-
-# The dimensions that a design may solve. The first that is free is the one that sets the coupling.
-_SOLVABLE: dict[ElementKind, tuple[str, ...]] = {
-    "window": ("width_mm",),
-    "resonant-iris": ("lower_width_mm", "lower_height_mm", "upper_height_mm"),
-    "post": ("height_mm", "offset_mm"),
-}
 
 
 @dataclass(frozen=True)
@@ -97,46 +91,19 @@ def sizing_tasks(spec: Spec, guide: Guide) -> tuple[list[SizingTask], list[str]]
 
 
 def _task(entry: str, asked: CouplingSpec, element: Element, spec: Spec, guide: Guide) -> SizingTask:
-    given = element.dimensions
-    if "thickness_mm" not in given:
-        raise InputError(f"give the {element.kind}'s thickness_mm")
+    kind, center_hz = kind_of(element), spec.band.center_hz
+    if missing := [name for name in kind.required if name not in element.dimensions]:
+        raise InputError(f"give the {element.kind}'s {missing[0]}")
     check_element(element, guide)
     has_zero = asked.zero_hz is not None or asked.zero_side is not None
-    if element.kind == "window" and has_zero:
-        raise InputError("a window makes no transmission zero; use a post or a resonant-iris")
-    if element.kind != "window" and not has_zero:
+    if has_zero and not kind.makes_zero:
+        raise InputError(f"a {element.kind} makes no transmission zero; use a post or a resonant-iris")
+    if kind.makes_zero and not has_zero:
         raise InputError(
             f'a {element.kind} makes a zero; give zero = "..." or zero_side = "above" or "below"'
         )
-    above = asked.zero_hz > spec.band.center_hz if asked.zero_hz else asked.zero_side == "above"
-    sizes = _usual_dimensions(element, guide, spec.band.center_hz) | dict(given)
+    above = asked.zero_hz > center_hz if asked.zero_hz else asked.zero_side == "above"
+    sizes = kind.usual_dimensions(element, guide, LIGHT_MM_PER_S / center_hz) | dict(element.dimensions)
     start = Element(element.kind, {name: sizes[name] for name in DIMENSIONS[element.kind]})
-    free = _free(element, places_zero=asked.zero_hz is not None)
+    free = kind.free(element, places_zero=asked.zero_hz is not None)
     return SizingTask(entry, start, free, -1.0 if above else 1.0, asked.zero_hz)
-
-
-def _free(element: Element, *, places_zero: bool) -> tuple[str, ...]:
-    """Those left out; if they are too few, given ones are solved as well."""
-    solvable = _SOLVABLE[element.kind]
-    missing = tuple(name for name in solvable if name not in element.dimensions)
-    if element.kind != "resonant-iris":
-        return solvable if places_zero else missing[:1] or solvable[:1]
-    if places_zero and len(missing) < 2:
-        return "lower_height_mm", "lower_width_mm", "upper_height_mm"
-    return missing or ("lower_height_mm",)
-
-
-def _usual_dimensions(element: Element, guide: Guide, center_hz: float) -> dict[str, float]:
-    """Proportions like those of the paper's elements."""
-    a, b, wavelength = guide.width_mm, guide.height_mm, LIGHT_MM_PER_S / center_hz
-    taken = max(element.dimensions.get(name, 0.0) for name in ("upper_height_mm", "lower_height_mm"))
-    opening = min(0.3 * b, (b - taken) / 2)
-    return {
-        "width_mm": 0.3 * a,
-        "upper_width_mm": a,
-        "upper_height_mm": opening,
-        "lower_width_mm": 0.35 * wavelength,
-        "lower_height_mm": opening,
-        "offset_mm": 0.2 * a,
-        "height_mm": min(0.21 * wavelength, 0.9 * b),
-    }

@@ -37,7 +37,10 @@ class Interaction:
 def interactions(geometry: Geometry, band: Band) -> list[Interaction]:
     """One for each resonator, the strongest first."""
     modes, frequency_hz = cascade_modes(geometry), band.frequency(_OMEGA)
-    parts = [element_gsm(part, geometry.guide, frequency_hz, modes) for part in geometry.elements.values()]
+    parts = [
+        element_gsm(geometry.fitted(entry), geometry.guide, frequency_hz, modes)
+        for entry in geometry.elements
+    ]
     reflections, transmissions = np.swapaxes(parts, 0, 1)
     gamma = ModeTable(modes, geometry.guide).gamma(wavenumber(frequency_hz))
     delays = np.exp(-np.multiply.outer(geometry.lengths_mm, gamma))

@@ -13,6 +13,7 @@ from station.model.guide import Guide
 from station.model.units import format_frequency
 from station.synthesis.inverter import inverter
 from station.waveguide.design.feasibility import SizingTask
+from station.waveguide.elements import kind_of
 from station.waveguide.elements.dimensions import dimension_range
 from station.waveguide.elements.scattering import element_s
 
@@ -76,9 +77,7 @@ def limit_met(task: SizingTask, element: Element, guide: Guide, center_hz: float
 def with_sizes(element: Element, guide: Guide, sizes: dict[str, float]) -> Element:
     """``element`` with these sizes, each held within its range. A post stays on its own side."""
     for name, value in sizes.items():
-        element = Element(
-            element.kind, {**element.dimensions, name: float(np.clip(value, *_range(element, name, guide)))}
-        )
+        element = element.resized(**{name: float(np.clip(value, *_range(element, name, guide)))})
     return element
 
 
@@ -93,7 +92,7 @@ def _range(element: Element, name: str, guide: Guide) -> tuple[float, float]:
 def _nudged(element: Element, name: str, guide: Guide) -> tuple[Element, float]:
     value = element.dimensions[name]
     step = math.copysign(_STEP * guide.width_mm, sum(dimension_range(element, name, guide)) / 2 - value)
-    return Element(element.kind, {**element.dimensions, name: value + step}), step
+    return element.resized(**{name: value + step}), step
 
 
 def _newton(
@@ -169,16 +168,10 @@ def _coupling_shortfall(task: SizingTask, k: float, guide: Guide, center_hz: flo
 
 def _beyond(task: SizingTask, k: float, reach: tuple[float, float]) -> str:
     """What the element gives, and how to carry its reach past ``k``."""
-    needs_more = k > sum(reach) / 2
-    remedies = {
-        "window": "narrow the band, or use a thinner wall" if needs_more else "use a thicker wall",
-        "resonant-iris": f"make its lower opening {'wider' if needs_more else 'narrower'}, "
-        "or leave lower_width_mm out to have it solved",
-        "post": "change its offset or thickness, or use a resonant-iris",
-    }
+    remedy = kind_of(task.start).for_coupling(needs_more=k > sum(reach) / 2)
     return (
         f"over the whole range of its {task.free[0]} this {task.start.kind} gives only "
-        f"{reach[0]:.3g} to {reach[1]:.3g}; {remedies[task.start.kind]}"
+        f"{reach[0]:.3g} to {reach[1]:.3g}; {remedy}"
     )
 
 
@@ -187,10 +180,8 @@ def _zero_shortfall(
 ) -> str:
     too_far = coupling(coupled, guide, zero_hz) * task.sign < 0
     remedy = "nearer to the band" if too_far else "farther from the band"
-    if task.start.kind == "post" and too_far:
-        remedy += ", or use a resonant-iris, whose slope can be gentler"
-    if task.start.kind == "resonant-iris" and len(task.free) < 3:
-        remedy += ", or leave more of its dimensions out to have them solved"
+    if other := kind_of(task.start).for_zero(task.free, too_far=too_far):
+        remedy += f", or {other}"
     return (
         f"no {' and '.join(task.free)} of the {task.start.kind} at {task.entry} give both its coupling at "
         f"{format_frequency(center_hz)} and a zero at {format_frequency(zero_hz)}; move the zero {remedy}"

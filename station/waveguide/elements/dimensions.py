@@ -2,20 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from station.errors import InputError
 from station.model.entries import self_couplings
-from station.model.geometry import DIMENSIONS, Element, Geometry
+from station.model.geometry import DIMENSIONS, Element, Geometry, Plunger
 from station.model.guide import Guide
+from station.waveguide.elements import kind_of
 
 LENGTH = "length_mm"
 
-_LEAST = 0.01  # the smallest opening, gap or bar, as a fraction of the guide's side
 _FLATTEST = 0.02  # of the guide's width, like the next three
-_THINNEST_WALL = 0.002
-_THINNEST_POST = 0.01
-_THICKEST_POST = 0.3
+_THINNEST_SCREW, _THICKEST_SCREW = 0.01, 0.5
+_LARGEST_FILLET = 0.25
+_DEEPEST_SCREW = 0.95  # of the guide's height
 
 
 class Dimension(NamedTuple):
@@ -52,19 +53,43 @@ def with_dimensions(geometry: Geometry, values: Mapping[Dimension, float]) -> Ge
 
 def dimension_range(element: Element, name: str, guide: Guide) -> tuple[float, float]:
     """The least and greatest value of one dimension, given those others that the element has."""
-    a, b, known = guide.width_mm, guide.height_mm, element.dimensions
-    if element.kind == "post" and name == "thickness_mm":
-        return _THINNEST_POST * a, _THICKEST_POST * a
-    if name == "thickness_mm":
-        return _THINNEST_WALL * a, a
-    if name == "offset_mm":
-        farthest = (a - known.get("thickness_mm", 0.0)) / 2 - _LEAST * a
-        return -farthest, farthest
-    if name.endswith("width_mm"):
-        return _LEAST * a, a
-    other = {"upper_height_mm": "lower_height_mm", "lower_height_mm": "upper_height_mm"}.get(name)
-    taken = known.get(other, _LEAST * b) if other else 0.0
-    return _LEAST * b, b - taken - _LEAST * b
+    return kind_of(element).dimension_range(element, name, guide)
+
+
+def faces_mm(geometry: Geometry) -> list[float]:
+    """Both faces of each element, measured from the first."""
+    outlines = (kind_of(part).outline(part, geometry.guide) for part in geometry.elements.values())
+    steps = [
+        step
+        for each, length in zip(outlines, (*geometry.lengths_mm, 0.0), strict=True)
+        for step in (each.thickness_mm, length)
+    ]
+    return list(accumulate(steps[:-1], initial=0.0))
+
+
+def screw_positions_mm(geometry: Geometry) -> dict[str, float]:
+    """Each screw's axis, measured from the first face."""
+    cavities = self_couplings(len(geometry.lengths_mm))
+    along = [entry for pair in zip(geometry.elements, [*cavities, ""], strict=True) for entry in pair]
+    return {
+        entry: start + geometry.screws[entry].position * (end - start)
+        for entry, (start, end) in zip(along, pairwise(faces_mm(geometry)), strict=False)
+        if entry in geometry.screws
+    }
+
+
+def check_plunger(plunger: Plunger, guide: Guide) -> None:
+    low, high = _THINNEST_SCREW * guide.width_mm, _THICKEST_SCREW * guide.width_mm
+    if not low <= plunger.diameter_mm <= high:
+        raise InputError(
+            f"a screw's diameter_mm of {plunger.diameter_mm:g} does not suit a guide {guide.width_mm:g} mm "
+            f"wide; it must be from {low:.3g} to {high:.3g}"
+        )
+    if not 0 <= plunger.depth_mm <= _DEEPEST_SCREW * guide.height_mm:
+        raise InputError(
+            f"a screw's depth_mm of {plunger.depth_mm:g} does not suit a guide {guide.height_mm:g} mm high; "
+            f"it must be from 0 to {_DEEPEST_SCREW * guide.height_mm:.3g}"
+        )
 
 
 def check_element(element: Element, guide: Guide) -> None:
@@ -74,6 +99,15 @@ def check_element(element: Element, guide: Guide) -> None:
             f"a guide of {guide.width_mm:g} x {guide.height_mm:g} mm is too flat to solve; "
             f"its height must be at least {_FLATTEST:.0%} of its width"
         )
+    if element.corner_radius_mm > _LARGEST_FILLET * guide.width_mm:
+        raise InputError(
+            f"a corner_radius_mm of {element.corner_radius_mm:g} is too large for a guide "
+            f"{guide.width_mm:g} mm wide; it must be at most {_LARGEST_FILLET * guide.width_mm:.3g}"
+        )
+    if element.plunger:
+        if not kind_of(element).takes_screw:
+            raise InputError(f"a {element.kind} takes no screw")
+        check_plunger(element.plunger, guide)
     slack = 1e-9 * guide.width_mm  # a full width typed in millimetres may differ by rounding
     for name in DIMENSIONS[element.kind]:
         low, high = dimension_range(element, name, guide)

@@ -1,6 +1,6 @@
-"""The scattering of one coupling element, between its two faces."""
+"""The scattering of one part of a filter: an element between its two faces, or a screw at its axis."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -8,24 +8,24 @@ from numpy.typing import ArrayLike
 
 from station.errors import InputError
 from station.model.arrays import Complexes, Reals
-from station.model.geometry import DIMENSIONS, Element, ElementKind
+from station.model.conductor import Conductor
+from station.model.geometry import Element, Plunger
 from station.model.guide import Guide
 from station.model.units import format_frequency
-from station.waveguide.elements.dimensions import check_element
-from station.waveguide.solver.aperture import Opening, Wall
-from station.waveguide.solver.interpolation import interpolated
-from station.waveguide.solver.modes import TE10, Mode, guide_modes, wavenumber
-from station.waveguide.solver.post import Post
+from station.waveguide.elements import kind_of
+from station.waveguide.elements.dimensions import check_element, check_plunger
+from station.waveguide.solver.h_plane import HPlaneRegion
+from station.waveguide.solver.interpolation import EXACT, interpolated
+from station.waveguide.solver.modes import TE10, Mode, carrying_modes, wavenumber
+from station.waveguide.solver.perturbation import with_te10_factor
+from station.waveguide.solver.plans import rod_plan
+from station.waveguide.solver.screw import Gap
 
+Part = Element | Plunger
 
-@dataclass(frozen=True)
-class _Shape:
-    """An element in its guide, fit to be the key of a cache."""
-
-    kind: ElementKind
-    sizes: tuple[float, ...]  # in the order of DIMENSIONS
-    guide: Guide
-    refinement: int
+_IN_A_SURVEY = 3e-4  # the tolerance of interpolation in S; it moves a stopband by far under a decibel
+_IN_LOSS = 0.02
+_SIZE_DIGITS = 9  # so that the mirrored elements of a symmetric filter are solved once
 
 
 def frequency_range(guide: Guide) -> tuple[float, float]:
@@ -33,30 +33,62 @@ def frequency_range(guide: Guide) -> tuple[float, float]:
     return 1.001 * guide.cutoff_hz, 3 * guide.cutoff_hz
 
 
-def element_s(element: Element, guide: Guide, frequency_hz: ArrayLike, *, refinement: int = 1) -> Complexes:
+def element_s(part: Part, guide: Guide, frequency_hz: ArrayLike, *, refinement: int = 1) -> Complexes:
     """S of TE10, with shape (frequencies, 2, 2)."""
-    reflection, transmission = element_gsm(element, guide, frequency_hz, (TE10,), refinement=refinement)
+    reflection, transmission = element_gsm(part, guide, frequency_hz, (TE10,), refinement=refinement)
     return np.block([[reflection, transmission], [transmission, reflection]])
 
 
 def element_gsm(
-    element: Element, guide: Guide, frequency_hz: ArrayLike, modes: tuple[Mode, ...], *, refinement: int = 1
+    part: Part,
+    guide: Guide,
+    frequency_hz: ArrayLike,
+    modes: tuple[Mode, ...],
+    *,
+    refinement: int = 1,
+    conductor: Conductor | None = None,
+    survey_hz: tuple[float, float] | None = None,
 ) -> Complexes:
     """The generalised scattering matrix: reflection and transmission, as (2, frequencies, modes, modes).
 
-    Both are the same from either side. ``refinement`` multiplies the solver's resolution.
+    Both are the same from either side. ``modes`` starts with TE10, and ``refinement`` multiplies the solver's
+    resolution. Calls that name one wide span as ``survey_hz`` share their field solutions, which are fewer.
     """
-    check_element(element, guide)
-    sizes = tuple(float(element.dimensions[name]) for name in DIMENSIONS[element.kind])
-    shape = _Shape(element.kind, sizes, guide, refinement)
+    part = _checked(part, guide)
     rising, positions = np.unique(np.ravel(frequency_hz).astype(float), return_inverse=True)
     _check_frequencies(rising, guide)
-    return interpolated(partial(_solve, shape, modes), rising)[positions].swapaxes(0, 1)
+    solve = partial(_reflections, part, guide, refinement, modes)
+    both = interpolated(solve, rising, survey_hz, _IN_A_SURVEY if survey_hz else EXACT)
+    if conductor and isinstance(part, Element):
+        lost = element_loss(part, guide, rising, survey_hz) * conductor.loss_depth_mm(rising)[:, None]
+        both = with_te10_factor(both, -lost)
+    opened, shorted = both[positions].swapaxes(0, 1)
+    return np.array([opened + shorted, opened - shorted]) / 2
+
+
+def element_loss(
+    element: Element, guide: Guide, rising_hz: Reals, survey_hz: tuple[float, float] | None = None
+) -> Reals:
+    """Of the TE10 reflection with the mid-plane open and shorted, as (frequencies, 2).
+
+    It is in nepers per millimetre of skin depth. Fillets and screws change it too little to count.
+    """
+    bare = Element(element.kind, element.dimensions)
+    return interpolated(partial(_loss, bare, guide), rising_hz, survey_hz, _IN_LOSS).real / guide.width_mm
 
 
 def solution_count() -> int:
-    """How many element geometries have been set up and solved."""
-    return _solver.cache_info().misses
+    """How many times a part's field has been solved, each time at a handful of frequencies."""
+    return _reflections.cache_info().misses
+
+
+def _checked(part: Part, guide: Guide) -> Part:
+    if isinstance(part, Plunger):
+        check_plunger(part, guide)
+        return part
+    check_element(part, guide)
+    sizes = {name: float(f"{size:.{_SIZE_DIGITS}g}") for name, size in part.dimensions.items()}
+    return replace(part, dimensions=sizes)
 
 
 def _check_frequencies(rising: Reals, guide: Guide) -> None:
@@ -70,24 +102,29 @@ def _check_frequencies(rising: Reals, guide: Guide) -> None:
             )
 
 
-@lru_cache(maxsize=48)
-def _solver(shape: _Shape) -> Wall | Post:
-    guide, (thickness, *sizes) = shape.guide, shape.sizes
-    if shape.kind == "post":
-        return Post(guide, thickness, sizes[0], sizes[1], shape.refinement)
-    if shape.kind == "window":
-        openings = [Opening(sizes[0], guide.height_mm)]
-    else:
-        openings = [Opening(sizes[0], sizes[1], at_top=True), Opening(sizes[2], sizes[3])]
-    return Wall(guide, thickness, openings, shape.refinement)
-
-
-@lru_cache(maxsize=128)
-def _solve(shape: _Shape, modes: tuple[Mode, ...], frequency_hz: tuple[float, ...]) -> Complexes:
-    """Shape (frequencies, 2, modes, modes)."""
+@lru_cache(maxsize=256)
+def _reflections(
+    part: Part, guide: Guide, refinement: int, modes: tuple[Mode, ...], frequency_hz: tuple[float, ...]
+) -> Complexes:
+    """With the mid-plane open and shorted: shape (frequencies, 2, modes, modes)."""
+    k = wavenumber(np.array(frequency_hz))
     # The solvers need every mode that carries power away, whether or not it was asked for.
-    propagating = guide_modes(shape.guide, max(frequency_hz) / shape.guide.cutoff_hz * (1 + 1e-9))
-    listed = [*modes, *(mode for mode in propagating if mode not in modes)]
-    both = _solver(shape).reflections(wavenumber(np.array(frequency_hz)), listed)
-    opened, shorted = both[:, :, : len(modes), : len(modes)]
-    return np.stack([opened + shorted, opened - shorted], axis=1) / 2
+    listed = [*modes, *(mode for mode in carrying_modes(guide, k) if mode not in modes)]
+    if isinstance(part, Plunger):
+        gap = Gap(guide.height_mm, part.diameter_mm / 2, part.depth_mm, refinement)
+        both = _round_screw(guide, part.diameter_mm / 2, refinement).reflections(k, listed, gap)
+    else:
+        both = kind_of(part).reflections(part, guide, k, listed, refinement)
+    return both[:, :, : len(modes), : len(modes)].swapaxes(0, 1)
+
+
+@lru_cache(maxsize=256)
+def _loss(element: Element, guide: Guide, frequency_hz: tuple[float, ...]) -> Complexes:
+    """Times the guide's width, which makes it a pure number."""
+    lost = kind_of(element).loss(element, guide, wavenumber(np.array(frequency_hz)))
+    return guide.width_mm * lost.T.astype(complex)
+
+
+@lru_cache(maxsize=8)
+def _round_screw(guide: Guide, radius_mm: float, refinement: int) -> HPlaneRegion:
+    return HPlaneRegion(rod_plan(guide, radius_mm, 0.0, 0.0, refinement))

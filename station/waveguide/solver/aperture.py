@@ -11,7 +11,7 @@ either is a product of two profiles.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,9 +19,10 @@ import numpy as np
 from station.model.arrays import Complexes, Reals
 from station.model.guide import Guide
 from station.waveguide.solver.edge_basis import edge_transforms, placed, wavenumbers
-from station.waveguide.solver.galerkin import reactions
+from station.waveguide.solver.galerkin import unknowns
 from station.waveguide.solver.greens_function import GaussianSum, low_orders
-from station.waveguide.solver.modes import Indices, Mode, ModeTable, propagation
+from station.waveguide.solver.modal_field import ModalField
+from station.waveguide.solver.modes import Indices, Mode, ModeTable, carrying_modes, propagation
 
 _PROFILES_ACROSS = 7
 _PROFILES_UP = 6
@@ -34,6 +35,14 @@ class Opening:
     width_mm: float
     height_mm: float
     at_top: bool = False
+
+
+@dataclass(frozen=True)
+class WallFields:
+    """For a unit TE10 voltage that arrives: the field before the face, and that in each opening."""
+
+    outside: ModalField
+    insides: Sequence[ModalField]
 
 
 @dataclass(frozen=True)
@@ -99,6 +108,7 @@ class _Family:
         across = np.arange(parity, 2 * _PROFILES_ACROSS * wall.refinement, 2)
         self._x, x_inside = zip(*(_across(opening, across, wall) for opening in wall.openings), strict=True)
         self._y, y_inside = zip(*(_up(opening, highest_n, wall) for opening in wall.openings), strict=True)
+        self._inner_axes = list(zip(x_inside, y_inside, strict=True))
         up, terms = self._y[0].cosines.shape
         m, n = low_orders(guide)
         kept = (m % 2 == parity) & (n < terms)
@@ -109,14 +119,39 @@ class _Family:
         # Profile 0 has area, so its integral would not return to zero on the metal.
         _, p, q = np.indices((len(wall.openings), len(across), up)).reshape(3, -1)
         self._ey, self._ex = np.flatnonzero(across[p]), np.flatnonzero(q)
-        self._wall = wall
+        self._wall, self._shape = wall, (len(wall.openings), len(across), up)
 
-    def reflections(self, k: Reals, table: ModeTable) -> Complexes:
+    def solve(self, k: Reals, table: ModeTable) -> tuple[Complexes, Complexes]:
+        """The reflections, and the unknowns for a unit voltage of the first mode; open, then shorted."""
         root = table.root_admittance(k)
         radiation = np.where(table.cutoff < k[:, None], root**2, 0)
         overlaps = self._overlaps(table)
-        voltages = np.array([reactions(system, overlaps, radiation) for system in self._admittances(k)])
-        return 2 * root[:, :, None] * voltages * root[:, None, :] - np.eye(len(table.m))
+        solved = np.array([unknowns(system, overlaps, radiation) for system in self._admittances(k)])
+        reflections = 2 * root[:, :, None] * (overlaps.T @ solved) * root[:, None, :] - np.eye(len(table.m))
+        return reflections, 2 * root[:, :1] ** 2 * solved[..., 0]
+
+    def fields(self, k: float, solved: Complexes, shorted: bool, terms: tuple[int, int]) -> "WallFields":
+        """The fields of one solution, with so many odd modes across the guide and so many up it."""
+        wall = self._wall
+        of_ey, of_ex = np.zeros((2, math.prod(self._shape)), dtype=complex)
+        of_ey[self._ey], of_ex[self._ex] = solved[: len(self._ey)], -solved[len(self._ey) :]
+        of_ey, of_ex = of_ey.reshape(self._shape), of_ex.reshape(self._shape)
+
+        def field(owners: Sequence[int], axes: Sequence[tuple[_Axis, _Axis]]) -> ModalField:
+            x, y = axes[0]
+            m = np.arange(1, 2 * math.ceil(terms[0] * x.span / wall.guide.width_mm) + 2, 2)
+            n = np.arange(min(math.ceil(terms[1] * y.span / wall.guide.height_mm) + 1, y.cosines.shape[1]))
+            pairs = list(zip(owners, axes, strict=True))
+            ex = np.sum([x.cosines[:, m].T @ of_ex[own] @ y.sines[:, n] for own, (x, y) in pairs], axis=0)
+            ey = np.sum([x.sines[:, m].T @ of_ey[own] @ y.cosines[:, n] for own, (x, y) in pairs], axis=0)
+            return ModalField(x.span, y.span, k, m, ex, ey)
+
+        outside = field(range(len(wall.openings)), list(zip(self._x, self._y, strict=True)))
+        insides = [
+            replace(field([own], [axes]), end_mm=wall.thickness_mm / 2, shorted=shorted)
+            for own, axes in enumerate(self._inner_axes)
+        ]
+        return WallFields(outside, insides)
 
     def _admittances(self, k: Reals) -> Iterator[Reals]:
         """Without the power that leaves, with the mid-plane open and then shorted."""
@@ -153,6 +188,7 @@ class Wall:
     ) -> None:
         self.guide, self.thickness_mm = guide, thickness_mm
         self.openings, self.refinement = openings, refinement
+        self._is_window = openings[0].height_mm == guide.height_mm
         finest = min(guide.width_mm / 1500, guide.height_mm / 500, thickness_mm / 16)
         self.gaussians = GaussianSum.down_to(finest, guide, refinement)
 
@@ -166,13 +202,23 @@ class Wall:
     def reflections(self, k: Reals, modes: Sequence[Mode]) -> Complexes:
         """With the mid-plane open and shorted: shape (2, frequencies, modes, modes)."""
         result = np.zeros((2, len(k), len(modes), len(modes)), dtype=complex)
-        is_window = self.openings[0].height_mm == self.guide.height_mm
-        highest_n = max(mode.n for mode in modes) if is_window else 0
+        highest_n = max(mode.n for mode in modes) if self._is_window else 0
         for parity in {mode.m % 2 for mode in modes}:
             rows = np.array([row for row, mode in enumerate(modes) if mode.m % 2 == parity])
             table = ModeTable([modes[row] for row in rows], self.guide)
-            result[:, :, rows[:, None], rows] = _Family(self, parity, highest_n).reflections(k, table)
+            result[:, :, rows[:, None], rows] = _Family(self, parity, highest_n).solve(k, table)[0]
         return result
+
+    def fields(self, k: Reals, terms: tuple[int, int]) -> list[list[WallFields]]:
+        """With the mid-plane open and shorted, at each frequency. ``terms`` counts modes across and up."""
+        modes = [mode for mode in carrying_modes(self.guide, k) if mode.m % 2]
+        family = _Family(self, 1, max(mode.n for mode in modes) if self._is_window else 0)
+        return [
+            [family.fields(*pair, shorted, terms) for pair in zip(k.tolist(), solved, strict=True)]
+            for shorted, solved in zip(
+                (False, True), family.solve(k, ModeTable(modes, self.guide))[1], strict=True
+            )
+        ]
 
 
 def _across(opening: Opening, orders: Indices, wall: Wall) -> tuple[_Axis, _Axis]:

@@ -7,27 +7,36 @@ from numpy.polynomial import chebyshev
 
 from station.model.arrays import Complexes, Reals
 
-_NODE_COUNTS = (7, 14)
-_LAST_COEFFICIENT = 3e-6  # the error is about a tenth of it
+EXACT = 3e-6  # the last Chebyshev coefficient that is let pass; the error is about a tenth of it
+
+_FEW, _MANY = 7, 14
+_WIDE = 0.15  # half a span over its middle; past it, the few nodes are not worth a try
 
 Sampler = Callable[[tuple[float, ...]], Complexes]
 
 
-def interpolated(sample: Sampler, points: Reals) -> Complexes:
+def interpolated(
+    sample: Sampler, points: Reals, span: tuple[float, float] | None = None, tolerance: float = EXACT
+) -> Complexes:
     """``sample`` at rising ``points``, along the first axis.
 
     Chebyshev interpolation spans them if it can. Round a sharp resonance or a mode's cutoff it
-    cannot, and the span is halved until it does or holds so few points that each is solved.
+    cannot, and the span is halved until it does or holds so few points that each is solved. Calls that
+    give the same ``span`` ask for the same nodes, which the sampler can keep.
     """
-    middle, half = (points[0] + points[-1]) / 2, (points[-1] - points[0]) / 2
-    for count in _NODE_COUNTS:
-        if len(points) <= count:
+    low, high = span or (points[0], points[-1])
+    middle, half = (low + high) / 2, (high - low) / 2
+    for count in (_MANY,) if half > _WIDE * middle else (_FEW, _MANY):
+        if len(points) <= (_FEW if span else count):
             return sample(tuple(points.tolist()))
         nodes = chebyshev.chebpts1(count)
         values = sample(tuple((middle + half * nodes).tolist()))
         coefficients = np.linalg.solve(chebyshev.chebvander(nodes, count - 1), values.reshape(count, -1))
-        if np.abs(coefficients[-1]).max() < _LAST_COEFFICIENT:
+        if (np.abs(coefficients[-1]) < tolerance * np.maximum(np.abs(coefficients[0]), 1)).all():
             basis = chebyshev.chebvander((points - middle) / half, count - 1)
             return (basis @ coefficients).reshape(len(points), *values.shape[1:])
-    halves = np.split(points, [max(1, int(np.searchsorted(points, middle)))])
-    return np.concatenate([interpolated(sample, part) for part in halves])
+    split = int(np.searchsorted(points, middle))
+    halves = ((points[:split], (low, middle)), (points[split:], (middle, high)))
+    return np.concatenate(
+        [interpolated(sample, part, span and ends, tolerance) for part, ends in halves if len(part)]
+    )

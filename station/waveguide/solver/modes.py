@@ -37,6 +37,11 @@ def guide_modes(guide: Guide, reach: float) -> tuple[Mode, ...]:
     return tuple(sorted(kept, key=lambda mode: cutoffs[mode.m, mode.n]))
 
 
+def carrying_modes(guide: Guide, k: Reals) -> tuple[Mode, ...]:
+    """Those that carry power at the highest of these wavenumbers."""
+    return guide_modes(guide, k.max() * guide.width_mm / np.pi * (1 + 1e-9))
+
+
 def wavenumber(frequency_hz: Reals) -> Reals:
     """In free space, in radians per millimetre."""
     return 2 * np.pi / LIGHT_MM_PER_S * frequency_hz

@@ -1,0 +1,107 @@
+"""The field beside an obstacle, summed from its modes, and the integrals of it that perturbations need.
+
+The sums are smoothed, which rounds off a sharp edge over about the finest half wave that they keep.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from station.model.arrays import Complexes, Reals
+from station.waveguide.solver.modes import Indices, propagation
+
+# Which of Ex, Ey, Ez and the three components of the curl go as a cosine: in x, and in y.
+_COSINE_IN_X = np.array([True, False, False, False, True, True])
+_COSINE_IN_Y = np.array([False, True, False, True, False, True])
+_DEPTH_POINTS = 20
+
+
+@cache
+def gauss_rule(count: int) -> tuple[Reals, Reals]:
+    """Points and weights on 0..1."""
+    points, weights = legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
+@dataclass(frozen=True)
+class ModalField:
+    """``ex`` and ``ey`` are the modes' shares of the electric field at z = 0, by ``m`` and by n from 0.
+
+    Toward positive z the guide ends at ``end_mm``, open or ``shorted``. If it has no end, it is matched, and
+    a TE10 wave of unit voltage comes down it.
+    """
+
+    width_mm: float
+    height_mm: float
+    k: float
+    m: Indices
+    ex: Complexes
+    ey: Complexes
+    end_mm: float | None = None
+    shorted: bool = False
+
+    def at(self, x: Reals, y: Reals, z: Reals) -> Complexes:
+        """E and its curl, with shape (6, z, x, y). ``x`` has a row for each z."""
+        across, up = self._waves(x, self._kx, self.width_mm), self._waves(y, self._ky, self.height_mm)
+        return across[_COSINE_IN_X * 1] @ (self._spectra(z) @ up[_COSINE_IN_Y * 1].mT[:, None])
+
+    def on_walls(self) -> float:
+        """The integral of |curl E|^2 over the four walls, less what a cascade allows for in a plain guide."""
+        shares, weights = gauss_rule(_DEPTH_POINTS)
+        length = self.end_mm or self.width_mm
+        z, weights = length * shares**3, 3 * length * shares**2 * weights  # the field is singular at z = 0
+        curl = self._spectra(z)[3:]
+        sides = self._waves(np.array([0, self.width_mm]), self._kx, self.width_mm)[1]
+        ends = self._waves(np.array([0, self.height_mm]), self._ky, self.height_mm)[1]
+
+        def density(curl: Complexes, count: int | None = None) -> Reals:
+            kept = curl[..., :count, :count]
+            on_sides, on_ends = sides[:, :count] @ kept[1:], kept[::2] @ ends[:, :count].T
+            return np.sum([(np.abs(part) ** 2).sum(axis=(0, 2, 3)) for part in (on_sides, on_ends)], axis=0)
+
+        if self.end_mm:
+            return float(weights @ density(curl))
+        # A cascade counts each travelling wave's own loss, but not their interference, which ends here.
+        a, b, kx = self.width_mm, self.height_mm, np.pi / self.width_mm
+        beta = np.sqrt(self.k**2 - kx**2)
+        standing = self.ey[0, 0].imag / beta * (2 * (kx**2 - beta**2) / b + 4 * kx**2 / a)
+        return float(weights @ (density(curl) - density(curl, 1)) + standing)
+
+    @property
+    def _kx(self) -> Reals:
+        return np.pi / self.width_mm * self.m.astype(float)
+
+    @property
+    def _ky(self) -> Reals:
+        return np.pi / self.height_mm * np.arange(self.ey.shape[1], dtype=np.float64)
+
+    @staticmethod
+    def _waves(points: Reals, wavenumbers: Reals, span: float) -> Reals:
+        """Sines and cosines of unit norm, with the modes along the last axis."""
+        phase = points[..., None] * wavenumbers
+        return np.array([np.sin(phase), np.cos(phase)]) * np.sqrt(np.where(wavenumbers, 2, 1) / span)
+
+    def _spectra(self, z: Reals) -> Complexes:
+        """Of E and its curl, with shape (6, z, m, n)."""
+        kx, ky, z = self._kx[:, None], self._ky, z[:, None, None]
+        gamma = propagation(np.hypot(kx, ky).ravel(), np.array([self.k])).reshape(self.ey.shape)
+        smoothing = np.outer(*(np.exp(-3 * (np.arange(count) / count) ** 4) for count in self.ey.shape))
+        forward = smoothing * np.exp(-gamma * z)
+        value, slope = forward, -gamma * forward
+        if self.end_mm:
+            sign = -1 if self.shorted else 1
+            back = sign * smoothing * np.exp(-gamma * (2 * self.end_mm - z))
+            at_face = 1 + sign * np.exp(-2 * gamma * self.end_mm)
+            value, slope = (forward + back) / at_face, gamma * (back - forward) / at_face
+        ex, ey = self.ex, self.ey
+        axial = (kx * ex + ky * ey) / gamma**2
+        parts = [(ex, value), (ey, value), (axial, slope)]
+        parts += [(ky * axial - ey, slope), (ex - kx * axial, slope), (kx * ey - ky * ex, value)]
+        spectra = np.array([amplitude * profile for amplitude, profile in parts])
+        if not self.end_mm:
+            phase = gamma[0, 0] * z[:, 0, 0]
+            standing = [2 * np.sinh(phase), -2 * gamma[0, 0] * np.cosh(phase), 2 * kx[0] * np.sinh(phase)]
+            spectra[1::2, :, 0, 0] += standing
+        return spectra

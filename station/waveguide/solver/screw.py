@@ -1,0 +1,116 @@
+"""A round, flat-ended screw from the top wall, by radial mode matching.
+
+The unknown is the electric field on the cylinder that continues the screw down to the bottom wall. Inside
+it is a radial line as high as the gap. Outside, the low vertical orders meet the walls of the guide, and
+the rest decay as in open space.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ive, kve
+
+from station.model.arrays import Complexes, Reals
+from station.waveguide.solver.edge_basis import edge_transforms, unit_norms, wavenumbers
+from station.waveguide.solver.modes import Indices
+
+_PROFILES = 6
+_TERMS = 240
+_TAIL_POWER = 4 / 3  # the sums over a square edge converge as terms^(-4/3)
+_ASYMPTOTIC = 15.0  # from this argument, Debye's expansion gives a ratio of Bessel functions to 0.0005
+
+
+def off_cutoff(k: Reals, ky: Reals) -> Reals:
+    """kappa^2, kept clear of zero, where Ey and Hy no longer fix the field."""
+    square, least = k**2 - ky**2, 1e-4 * k**2
+    return np.where(np.abs(square) < least, least, square)
+
+
+class Gap:
+    """The air under a screw's tip. ``refinement`` multiplies the resolution."""
+
+    def __init__(self, height_mm: float, radius_mm: float, depth_mm: float, refinement: int = 1) -> None:
+        self._height, self._radius, self._gap = height_mm, radius_mm, height_mm - depth_mm
+        self._count, self._terms = _PROFILES * refinement, _TERMS * refinement**2
+        self._outside, self._inside = (self._spectra(span) for span in (self._height, self._gap))
+
+    def _spectra(self, span: float) -> tuple[Reals, Reals]:
+        """Cosine coefficients of the profiles of Ey, and sine coefficients of those of E round the screw.
+
+        A uniform Ey is among them, so that a screw which is flush scatters nothing.
+        """
+        share, ky = self._gap / span, wavenumbers(span, self._terms)
+        edged = edge_transforms(2 * self._count - 1, share, self._terms)[::2].real
+        cosines = np.vstack([edged, np.sinc(share * np.arange(self._terms))]) * unit_norms(span, self._terms)
+        sines = cosines[1:-1] / ky
+        sines[:, 0] = 0
+        return cosines, sines
+
+    def voltages(
+        self,
+        k: Reals,
+        harmonics: Indices,
+        present: NDArray[np.bool_],
+        drives: Complexes,
+        admittance: Complexes,
+    ) -> Complexes:
+        """What the open gap adds to the modes' voltages, as (frequencies, modes, modes).
+
+        ``drives`` and ``admittance`` are the surroundings' for the low orders, on the harmonics of Ey and
+        then those of the other component. ``present`` says which of these exist.
+        """
+        orders, count = drives.shape[1], len(harmonics)
+        sizes = [len(part) for part in self._outside]
+        # Each unknown is one profile of one boundary function.
+        owners = np.repeat(np.arange(2 * count), np.repeat(sizes, count))
+        low = np.vstack([np.tile(part[:, :orders], (count, 1)) for part in self._outside]).T
+        spread = (low[:, None, :] * (np.arange(2 * count)[:, None] == owners)).reshape(-1, len(owners))
+        system = spread.T @ (admittance @ spread.reshape(orders, 2 * count, -1)).reshape(
+            len(k), *spread.shape
+        )
+        radial = self._radial(k, harmonics, orders)
+        for place in range(count):
+            own = np.flatnonzero(owners % count == place)
+            system[:, own[:, None], own] += radial[:, place]
+        kept = np.flatnonzero(present[owners])
+        loads = spread.T[kept] @ drives.reshape(len(k), len(spread), -1)
+        return loads.mT @ np.linalg.solve(system[:, kept[:, None], kept], loads)
+
+    def _radial(self, k: Reals, harmonics: Indices, orders: int) -> Reals:
+        """The admittance of the gap and of the high orders outside, for each frequency and harmonic."""
+        exact = min(math.ceil(_ASYMPTOTIC * self._height / (np.pi * self._radius)) + 1, self._terms)
+        # Richardson's extrapolation: the last half of the terms stands in for all that follow.
+        weights = np.where(np.arange(self._terms) < self._terms // 2, 1, 1 + 1 / (2**_TAIL_POWER - 1))
+        total = np.zeros(())
+        regions = ((self._gap, self._inside, 0, True), (self._height, self._outside, orders, False))
+        for span, (cosines, sines), first, is_inside in regions:
+            ky = np.arange(first, self._terms, dtype=np.float64) * (np.pi / span)
+            kappa2 = off_cutoff(k[:, None, None], ky)
+            slope = _log_slopes(harmonics, -kappa2 * self._radius**2, max(exact - first, 0), is_inside)
+            slope, turning = slope / self._radius, ky * harmonics[:, None] / self._radius
+            of_ey = (k[:, None, None] ** 2 * slope - turning**2 / slope) / kappa2
+            u, e = cosines[:, first:], sines[:, first:]
+            uu, ue, ee = (
+                (left * (weights[first:] * terms)[:, :, None, :]) @ right.T
+                for left, terms, right in ((u, of_ey, u), (u, -turning / slope, e), (e, -kappa2 / slope, e))
+            )
+            total = total + np.block([[uu, ue], [ue.mT, ee]])
+        return total
+
+
+def _log_slopes(harmonics: Indices, squares: Reals, exact: int, is_inside: bool) -> Reals:
+    """x I'(x) / I(x) inside, or -x K'(x) / K(x) outside, from x^2, which is negative for a wave that spreads.
+
+    The first ``exact`` terms are not asymptotic.
+    """
+    order = harmonics[:, None]
+    near, far = squares[..., :exact], squares[..., exact:]
+    total = order**2 + far
+    if is_inside:
+        x = np.sqrt(near + 0j)
+        low = order + (x * ive(order + 1, x) / ive(order, x)).real
+    else:
+        x = np.sqrt(near)
+        low = x * kve(order + 1, x) / kve(order, x) - order
+    return np.concatenate([low, np.sqrt(total) + (-1) ** is_inside * far / (2 * total)], axis=-1)
