@@ -1,10 +1,11 @@
-# make images   the two ATmega2560 images, in build/   (apt install gcc-avr avr-libc)
+# make images   the three ATmega2560 images, in build/   (apt install gcc-avr avr-libc)
 # make test     the core's tests, under the address and undefined-behaviour sanitizers
 
 BUILD ?= build
-BOARDS := ramps mega17
-AXES_ramps := 5
-AXES_mega17 := 17
+BOARDS := ramps mega17 gantry
+BOARD_ramps := ports/avr/ramps.c -DAXES=5
+BOARD_mega17 := ports/avr/mega17.c -DAXES=17
+BOARD_gantry := $(BOARD_ramps) -DGANTRY=1
 
 CORE := $(wildcard core/*.c)
 HEADERS := $(wildcard core/*.h ports/*/*.h tests/*.h) Makefile
@@ -27,9 +28,9 @@ test: $(TESTS)
 clean:
 	rm -rf $(BUILD)
 
-$(BUILD)/%.elf: ports/avr/%.c ports/avr/main.c $(CORE) $(HEADERS) | $(BUILD)
+$(BUILD)/%.elf: $(wildcard ports/avr/*.c) $(CORE) $(HEADERS) | $(BUILD)
 	@command -v avr-gcc >/dev/null || { echo "avr-gcc is missing: apt install gcc-avr avr-libc" >&2; exit 1; }
-	avr-gcc $(AVR) -DAXES=$(AXES_$*) $(filter %.c,$^) -o $@
+	avr-gcc $(AVR) $(BOARD_$*) ports/avr/main.c $(CORE) -o $@
 	avr-size $@
 
 $(BUILD)/%.hex: $(BUILD)/%.elf
@@ -39,7 +40,7 @@ $(BUILD)/sanitized/%.o: %.c $(HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(HOST) $(SANITIZE) -c $< -o $@
 
-$(BUILD)/test_%: $(addprefix $(BUILD)/sanitized/,tests/test_%.o tests/fake_port.o $(CORE:.c=.o))
+$(BUILD)/test_%: $(addprefix $(BUILD)/sanitized/,tests/test_%.o tests/fake_port.o tests/fake_host.o $(CORE:.c=.o))
 	$(CC) $(SANITIZE) $^ -o $@
 
 # The station builds this one for itself; here it meets the warnings.

@@ -3,9 +3,12 @@
 #include <string.h>
 
 enum { REQUEST_HEADER = 3, REPLY_HEADER = 4, MOVE_HEADER = 6, MASK_BYTES = 4, LIMITS_BYTES = 9 };
+enum { FRAME_SETUP_BYTES = 5, HOME_BYTES = 15, GOAL_BYTES = 2, HEAD_STATUS_BYTES = 5 };
 
-_Static_assert(REQUEST_HEADER + MOVE_HEADER + MASK_BYTES + 4 * MAX_AXES <= MAX_MESSAGE, "a move must fit");
-_Static_assert(REPLY_HEADER + 2 + MASK_BYTES + 4 * MAX_AXES <= MAX_MESSAGE, "a status must fit");
+_Static_assert(REQUEST_HEADER + GOAL_BYTES + MOVE_HEADER + MASK_BYTES + 4 * MAX_AXES <= MAX_MESSAGE,
+               "a move must fit");
+_Static_assert(REPLY_HEADER + 2 + MASK_BYTES + 4 * MAX_AXES + HEAD_STATUS_BYTES <= MAX_MESSAGE,
+               "a status must fit");
 
 static uint8_t *put_identity(uint8_t *at, const struct controller *controller)
 {
@@ -20,11 +23,17 @@ static uint8_t *put_identity(uint8_t *at, const struct controller *controller)
 
 static uint8_t *put_status(uint8_t *at, const struct machine *machine)
 {
-    *at++ = (machine_busy(machine) ? FLAG_BUSY : 0) | (machine_stop_pressed(machine) ? FLAG_STOP_PRESSED : 0);
+    bool busy = machine_busy(machine), found = !busy && machine->head.found;
+    *at++ = (busy ? FLAG_BUSY : 0) | (machine_stop_pressed(machine) ? FLAG_STOP_PRESSED : 0)
+          | (found ? FLAG_FOUND : 0);
     *at++ = machine->fault;
     at = bytes_put32(at, machine->known);
     for (uint8_t axis = 0; axis < AXES; axis++)
         at = bytes_put32(at, (uint32_t)motion_position(&machine->motion, axis));
+    if (port_is_gantry()) {
+        *at++ = machine->head.open;
+        at = bytes_put32(at, found ? (uint32_t)machine->head.overrun : 0);
+    }
     return at;
 }
 
@@ -56,6 +65,36 @@ static bool get_positions(const uint8_t *at, uint8_t length, uint32_t *axes, int
     return used == length && !(*axes & ~ALL_AXES);
 }
 
+static bool get_move(const uint8_t *at, uint8_t length, struct move *move)
+{
+    if (length < MOVE_HEADER)
+        return false;
+    move->speed = bytes_get16(at);
+    move->acceleration = bytes_get32(at + 2);
+    return get_positions(at + MOVE_HEADER, (uint8_t)(length - MOVE_HEADER), &move->axes, move->target);
+}
+
+static enum result execute_for_gantry(struct machine *machine, uint8_t command, const uint8_t *at, uint8_t length)
+{
+    struct move move = {.axes = 0};
+    if (command == COMMAND_FRAME && length == FRAME_SETUP_BYTES)
+        return machine_set_frame(machine, at[0], (int32_t)bytes_get32(at + 1));
+    if (command == COMMAND_HOME && length == HOME_BYTES) {
+        struct homing homing = {
+            .speed = bytes_get16(at),
+            .acceleration = bytes_get32(at + 2),
+            .axis = at[6],
+            .reach = (int32_t)bytes_get32(at + 7),
+            .pull_off = (int32_t)bytes_get32(at + 11),
+        };
+        return machine_home(machine, &homing);
+    }
+    if (command == COMMAND_SEEK && length >= GOAL_BYTES && at[0] < HEAD_AXES && at[1] <= 1
+        && get_move(at + GOAL_BYTES, (uint8_t)(length - GOAL_BYTES), &move))
+        return machine_seek(machine, &move, (struct goal){.sought = (uint8_t)(1 << at[0]), .open = at[1]});
+    return RESULT_MALFORMED;
+}
+
 static enum result execute(struct machine *machine, uint8_t command, const uint8_t *at, uint8_t length)
 {
     struct move move = {.axes = 0};
@@ -71,19 +110,14 @@ static enum result execute(struct machine *machine, uint8_t command, const uint8
             return RESULT_MALFORMED;
         return machine_set_positions(machine, move.axes, move.target);
     case COMMAND_MOVE:
-        if (length < MOVE_HEADER
-            || !get_positions(at + MOVE_HEADER, (uint8_t)(length - MOVE_HEADER), &move.axes, move.target))
-            return RESULT_MALFORMED;
-        move.speed = bytes_get16(at);
-        move.acceleration = bytes_get32(at + 2);
-        return machine_move(machine, &move);
+        return get_move(at, length, &move) ? machine_move(machine, &move) : RESULT_MALFORMED;
     case COMMAND_STOP:
         machine_stop(machine);
         return RESULT_OK;
     case COMMAND_CLEAR:
         return machine_clear(machine);
     default:
-        return RESULT_MALFORMED;
+        return port_is_gantry() ? execute_for_gantry(machine, command, at, length) : RESULT_MALFORMED;
     }
 }
 

@@ -5,7 +5,7 @@
 #include "frame.h"
 #include "machine.h"
 
-#define PROTOCOL_VERSION 1
+#define PROTOCOL_VERSION (port_is_gantry() ? 2 : 1) /* so that no host takes a frame's axes for screws */
 #define REPLY 0x80 /* added to the command in its reply */
 
 enum command {
@@ -16,9 +16,12 @@ enum command {
     COMMAND_MOVE,
     COMMAND_STOP,
     COMMAND_CLEAR,
+    COMMAND_FRAME, /* from here on, version 2 */
+    COMMAND_HOME,
+    COMMAND_SEEK,
 };
 
-enum { FLAG_BUSY = 1, FLAG_STOP_PRESSED = 2 };
+enum { FLAG_BUSY = 1, FLAG_STOP_PRESSED = 2, FLAG_FOUND = 4 };
 
 struct controller {
     struct machine machine;

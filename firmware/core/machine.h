@@ -2,11 +2,12 @@
 #ifndef MACHINE_H
 #define MACHINE_H
 
-#include "motion.h"
+#include "head.h"
 #include "store.h"
 
 #define SILENCE_MS 1000 /* a move is stopped when the host has said nothing for this long */
 #define HOLD_MS UINT32_C(60000) /* the drivers are switched off after this long at rest */
+#define GANTRY_HOLD_MS UINT32_C(600000) /* longer, since a gantry must then be homed again */
 
 #define POSITION_LOST 0x80 /* in a fault's code */
 
@@ -16,10 +17,14 @@ enum fault {
     FAULT_STOP_AT_REST = 0x02,
     FAULT_WATCHDOG_AT_REST = 0x03,
     FAULT_EEPROM_WORN = 0x04,
+    FAULT_BIT_PUSHED = 0x05,
+    FAULT_NUT_STUCK = 0x06,
     FAULT_RESET_IN_MOVE = 0x81,
     FAULT_STOP_IN_MOVE = 0x82,
     FAULT_WATCHDOG_IN_MOVE = 0x83,
     FAULT_RECORD_UNUSABLE = 0x84,
+    FAULT_HOME_MISSED = 0x85,
+    FAULT_COLLISION = 0x86,
 };
 
 enum result {
@@ -32,14 +37,26 @@ enum result {
     RESULT_NO_POSITION,
     RESULT_OUTSIDE_LIMITS,
     RESULT_STOP_PRESSED,
+    RESULT_HEAD_DOWN,
 };
 
 enum activity { RESTING, PREPARING, MOVING };
+
+struct homing {
+    enum { NOT_HOMING, APPROACHING, RELEASING, PULLING_OFF } stage;
+    uint8_t axis;
+    uint16_t speed;
+    uint32_t acceleration;
+    int32_t reach;    /* the most steps to go in search of the switch */
+    int32_t pull_off; /* zero lies this far beyond the place where the switch closes again */
+};
 
 struct machine {
     struct motion motion;
     struct store store;
     struct move move;
+    struct head head;
+    struct homing homing;
     int32_t lowest[AXES], highest[AXES];
     uint32_t limited; /* axes that have been given limits; the rest may not move */
     uint32_t known;
@@ -65,5 +82,11 @@ enum result machine_set_positions(struct machine *machine, uint32_t axes, const 
 enum result machine_move(struct machine *machine, const struct move *move);
 void machine_stop(struct machine *machine);
 enum result machine_clear(struct machine *machine);
+
+/* These are for a gantry. */
+enum result machine_set_frame(struct machine *machine, uint8_t reversed, int32_t clear_z);
+enum result machine_home(struct machine *machine, const struct homing *homing);
+/* A move that ends early at its goal. */
+enum result machine_seek(struct machine *machine, const struct move *move, struct goal goal);
 
 #endif

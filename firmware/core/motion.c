@@ -51,7 +51,7 @@ void motion_start(struct motion *motion, const struct move *move, uint16_t delay
     motion->phase = 0;
     motion->delay = delay_ticks;
     port_lock(); /* STEP and DIR pins may share a register */
-    port_direction(upwards);
+    port_direction(upwards ^ motion->reversed);
     motion->aborted = false;
     motion->running = true;
     port_unlock();

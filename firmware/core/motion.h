@@ -1,7 +1,7 @@
 /* Step generation. The axis that goes furthest leads, on a trapezoid of speed; the others follow it
  * by Bresenham's rule, so that all start and finish together.
  *
- * motion_tick and motion_abort belong to the timer interrupt, the rest to the main loop. */
+ * motion_tick and motion_abort belong to the timer interrupt, the rest to the main loop. Either may brake. */
 #ifndef MOTION_H
 #define MOTION_H
 
@@ -37,6 +37,7 @@ struct motion {
     int32_t braking;   /* steps spent gaining speed: stopping takes as many */
     uint32_t speed, lowest_speed, top_speed, acceleration;
     uint32_t phase;    /* progress towards the next step */
+    uint32_t reversed; /* axes whose DIR pin is low when they count upwards */
     uint32_t pulses;   /* STEP pins to raise at the next tick */
     uint16_t delay;    /* ticks before the first step */
     bool running;

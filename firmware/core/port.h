@@ -25,6 +25,11 @@ void port_direction(uint32_t axes);
 void port_power_drivers(bool on);
 bool port_stop_pressed(void);
 
+/* Whether the axes carry one head (see head.h), in place of a screw each. */
+bool port_is_gantry(void);
+/* The set of a gantry's switches that are open. Each is normally closed, so a broken wire reads as open. */
+uint8_t port_switches(void);
+
 /* Hold off controller_tick, for a few microseconds at most. Calls do not nest. */
 void port_lock(void);
 void port_unlock(void);

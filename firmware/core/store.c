@@ -5,7 +5,8 @@
 
 #include <string.h>
 
-#define VERSION 1
+/* A gantry writes version 2, since its faults would mean nothing to firmware for single screws. */
+#define VERSION (port_is_gantry() ? 2 : 1)
 #define UNSEALED 0xFF /* the erased state; a half-written seal is anything else, and counts */
 #define SEALED 0x00
 #define CHECKED_BYTES (RECORD_BYTES - CRC_BYTES)
@@ -56,7 +57,8 @@ enum store_content store_load(struct store *store, struct snapshot *snapshot)
         store->slot = after(store->slot); /* keep the evidence until a new record is sealed */
         return STORE_UNUSABLE;
     }
-    if (!found || store->record[AT_VERSION] != VERSION || store->record[AT_AXES] != AXES)
+    uint8_t version = store->record[AT_VERSION];
+    if (!found || version < 1 || version > VERSION || store->record[AT_AXES] != AXES)
         return empty ? STORE_EMPTY : STORE_UNUSABLE;
 
     snapshot->fault = store->record[AT_FAULT];

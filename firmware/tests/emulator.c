@@ -27,6 +27,10 @@ static const char *const MEGA17[] = {
     "C0 K0 G2", "C1 K1 G2", "C2 K2 G2", "C3 K3 G2", "C4 K4 G2", "C5 K5 G2", "C6 K6 G2", "C7 K7 G2",
     "G0 G1 G2", NULL};
 
+/* A gantry's switches: X-MAX, Y-MIN, Z-MAX, Z-MIN and Y-MAX. The emergency stop comes last. */
+static const char *const INPUTS[] = {"E4", "J1", "D2", "D3", "J0", "E5", NULL};
+#define STOP_INPUT 5
+
 struct driver {
     const char *pins;
     avr_cycle_count_t last_edge; /* of STEP or DIR */
@@ -34,7 +38,8 @@ struct driver {
 
 static avr_t *avr;
 static struct driver drivers[17];
-static bool uart_has_room, pressed;
+static bool uart_has_room, pressed, gantry, stepped;
+static unsigned open_inputs;
 static avr_cycle_count_t longest_masked;
 
 static avr_irq_t *pin_irq(const char *pin)
@@ -73,8 +78,10 @@ static void on_step(avr_irq_t *irq, uint32_t level, void *context)
         exit(EXIT_FAILURE);
     }
     driver->last_edge = avr->cycle;
-    if (level && driven(driver->pins, true))
+    if (level && driven(driver->pins, true)) {
         rig_pulse(axis, driven(driver->pins + 3, true));
+        stepped = true;
+    }
 }
 
 static void on_uart(avr_irq_t *irq, uint32_t value, void *unused)
@@ -100,16 +107,42 @@ static void log_errors(avr_t *source, const int level, const char *format, va_li
         vfprintf(stderr, format, arguments);
 }
 
+static unsigned read_inputs(void)
+{
+    return (gantry ? rig_switches() : 0u) | (unsigned)pressed << STOP_INPUT;
+}
+
+/* An open contact leaves its pin to the pull-up, and reads low if the firmware has not switched that on. */
+static void apply_inputs(void)
+{
+    open_inputs = read_inputs();
+    for (const char *port = "DEJ"; *port; port++) {
+        avr_ioport_state_t state;
+        avr_ioctl(avr, (uint32_t)AVR_IOCTL_IOPORT_GETSTATE(*port), &state);
+        uint8_t mask = 0, high = 0;
+        for (int input = 0; INPUTS[input]; input++) {
+            if (INPUTS[input][0] != *port)
+                continue;
+            uint8_t bit = (uint8_t)(1 << (INPUTS[input][1] - '0'));
+            bool level = open_inputs >> input & 1 && state.port & bit;
+            mask |= bit;
+            high |= level ? bit : 0;
+            pin_irq(INPUTS[input])->flags |= IRQ_FLAG_INIT; /* so that an unchanged level is applied too */
+            avr_raise_irq(pin_irq(INPUTS[input]), level);
+        }
+        avr_ioport_external_t external = {.name = (unsigned)*port & 0x7Fu, .mask = mask, .value = high};
+        avr_ioctl(avr, (uint32_t)AVR_IOCTL_IOPORT_SET_EXTERNAL(*port), &external); /* or pull-ups would win */
+    }
+}
+
 /* Any reset forgets all of this. */
 static void restore_surroundings(void)
 {
-    avr_ioport_external_t stop_input = {.name = 'E', .mask = 1 << 5, .value = pressed ? 1 << 5 : 0};
     uint32_t uart_flags = 0;
     avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &uart_flags);
-    avr_extint_set_strict_lvl_trig(avr, 5, 0); /* PE5 is also INT5, which simavr would poll while low */
-    avr_ioctl(avr, AVR_IOCTL_IOPORT_SET_EXTERNAL('E'), &stop_input); /* or the pull-up would win */
-    pin_irq("E5")->flags |= IRQ_FLAG_INIT; /* so that an unchanged level is applied too */
-    avr_raise_irq(pin_irq("E5"), pressed);
+    for (uint8_t line = 2; line <= 5; line++) /* inputs are also INT2 to INT5, which simavr would poll while low */
+        avr_extint_set_strict_lvl_trig(avr, line, 0);
+    apply_inputs();
 }
 
 static bool load(const char *path)
@@ -181,17 +214,22 @@ static void run_slice(void)
     while (uart_has_room && rig_receive(&byte))
         avr_raise_irq(uart_irq(UART_IRQ_INPUT), byte);
     avr_cycle_count_t start = avr->cycle;
-    while (avr->cycle - start < (avr_cycle_count_t)(SLICE_S * CLOCK_HZ))
+    while (avr->cycle - start < (avr_cycle_count_t)(SLICE_S * CLOCK_HZ)) {
         step_cpu();
+        if (stepped && read_inputs() != open_inputs)
+            apply_inputs();
+        stepped = false;
+    }
 }
 
 int main(int argc, char **argv)
 {
     if (argc != 4 || !(atof(argv[3]) > 0) || !load(argv[2])) {
-        fputs("usage: emulator ramps|mega17 IMAGE.hex SPEED\n", stderr);
+        fputs("usage: emulator ramps|mega17|gantry IMAGE.hex SPEED\n", stderr);
         return EXIT_FAILURE;
     }
-    wire(strcmp(argv[1], "ramps") == 0 ? RAMPS : MEGA17);
+    gantry = strcmp(argv[1], "gantry") == 0;
+    wire(strcmp(argv[1], "mega17") == 0 ? MEGA17 : RAMPS);
     for (double due = rig_seconds();;) {
         double now = rig_seconds();
         due = (due > now ? due : now) + SLICE_S / atof(argv[3]);

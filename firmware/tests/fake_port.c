@@ -57,6 +57,16 @@ bool port_stop_pressed(void)
     return fake.stop_pressed;
 }
 
+bool port_is_gantry(void)
+{
+    return fake.gantry;
+}
+
+uint8_t port_switches(void)
+{
+    return fake.switches();
+}
+
 void port_lock(void)
 {
     CHECK(!fake.locked);

@@ -25,6 +25,8 @@ struct fake {
     int32_t pulses[AXES]; /* as the drivers count them */
     uint32_t step_pins, direction_pins;
     bool powered, stop_pressed, locked;
+    bool gantry;
+    uint8_t (*switches)(void); /* a gantry's */
     uint32_t ticks; /* the test advances the clock */
 
     uint8_t received[1024], sent[1024];

@@ -51,10 +51,26 @@ static void the_newest_record_is_found_on_every_lap(void)
     }
 }
 
+static void load_sample(const char *path)
+{
+    FILE *sample = fopen(path, "rb");
+    CHECK(sample && fread(fake.eeprom, 1, EEPROM_BYTES, sample) == EEPROM_BYTES && fclose(sample) == 0);
+}
+
+static void a_version_2_sample_opens_on_a_gantry_alone(void)
+{
+    load_sample("../fixtures/formats/controller-eeprom-2.bin");
+    CHECK(reboot() == STORE_UNUSABLE);
+    fake.gantry = true;
+    CHECK(reboot() == STORE_LOADED && loaded.fault == 0x85 && !loaded.known);
+}
+
 static void a_version_1_sample_opens(void)
 {
-    FILE *sample = fopen("../fixtures/formats/controller-eeprom-1.bin", "rb");
-    CHECK(sample && fread(fake.eeprom, 1, EEPROM_BYTES, sample) == EEPROM_BYTES && fclose(sample) == 0);
+    load_sample("../fixtures/formats/controller-eeprom-1.bin");
+    fake.gantry = true;
+    CHECK(reboot() == STORE_LOADED);
+    fake.gantry = false;
     CHECK(reboot() == STORE_LOADED && loaded.fault == 0x82 && loaded.known == (ALL_AXES & ~BIT(2)));
     CHECK(loaded.position[0] == -8000 && loaded.position[16] == 8000);
 }
@@ -150,6 +166,7 @@ int main(void)
 {
     RUN(the_newest_record_is_found_on_every_lap);
     RUN(a_version_1_sample_opens);
+    RUN(a_version_2_sample_opens_on_a_gantry_alone);
     RUN(wear_is_spread_over_the_ring);
     RUN(a_torn_write_leaves_the_old_record_or_the_new);
     RUN(a_decayed_record_never_brings_back_an_older_one);

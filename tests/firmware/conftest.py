@@ -40,17 +40,17 @@ def images(make, build):
     if not shutil.which("avr-gcc"):
         pytest.skip("sudo apt install gcc-avr avr-libc")
     make("images")
-    return {board: build / f"{board}.hex" for board in ("ramps", "mega17")}
+    return {board: build / f"{board}.hex" for board in ("ramps", "mega17", "gantry")}
 
 
 @pytest.fixture
 def start(request, make, build):
-    """``start("host")`` runs the core on this computer; ``start("ramps")`` runs that image in simavr."""
+    """``start("host")`` or ``"host gantry"`` runs the core on this computer; an image's name, in simavr."""
 
     def start_board(board, *, speed=1, **options):
-        if board == "host":
+        if board.startswith("host"):
             make(build / "controller")
-            command = [build / "controller", speed]
+            command = [build / "controller", speed, *board.split()[1:]]
         else:
             image = request.getfixturevalue("images")[board]
             if not Path("/usr/include/simavr").is_dir():

@@ -1,4 +1,4 @@
-"""The C tests, and the two images."""
+"""The C tests, and the images."""
 
 import re
 import subprocess
@@ -15,7 +15,7 @@ def test_the_core_passes_its_tests_under_the_sanitizers(make):
     assert passed and sorted(passed) == sorted(re.findall(r"RUN\((\w+)\)", sources))
 
 
-@pytest.mark.parametrize("board", ["ramps", "mega17"])
+@pytest.mark.parametrize("board", ["ramps", "mega17", "gantry"])
 def test_an_image_has_no_heap_and_leaves_most_memory_to_the_stack(images, board):
     elf = images[board].with_suffix(".elf")
     symbols = subprocess.check_output(["avr-nm", elf], text=True)

@@ -6,6 +6,16 @@ _Static_assert(AXES == 17, "two ports and one pin");
 
 const char port_board_name[] = "mega17";
 
+bool port_is_gantry(void)
+{
+    return false;
+}
+
+uint8_t port_switches(void)
+{
+    return 0;
+}
+
 void port_step(uint32_t axes)
 {
     PORTA = (uint8_t)axes;

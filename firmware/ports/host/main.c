@@ -1,4 +1,4 @@
-/* The core as a POSIX program, for the simulated bench. Usage: controller SPEED
+/* The core as a POSIX program, for the simulated bench. Usage: controller SPEED [gantry]
  *
  * Motion runs SPEED times faster than real time. The millisecond clock does not, so that a slow host
  * is not taken for a silent one. */
@@ -9,7 +9,7 @@
 #include "controller.h"
 #include "rig.h"
 
-#define LEAST_TICKS 16      /* after an event: enough for the stop input to settle */
+#define LEAST_TICKS 48       /* after an event: enough for the inputs to settle */
 #define LONGEST_SLICE_S 0.02 /* time lost to other processes is not made up in one burst */
 
 const char port_board_name[] = "simulated";
@@ -17,7 +17,7 @@ const char port_board_name[] = "simulated";
 static struct controller controller;
 static uint8_t eeprom[EEPROM_BYTES];
 static uint32_t step_pins, direction_pins, milliseconds;
-static bool powered, pressed;
+static bool powered, pressed, gantry;
 
 void port_step(uint32_t axes)
 {
@@ -31,6 +31,8 @@ void port_step(uint32_t axes)
 void port_direction(uint32_t axes) { direction_pins = axes; }
 void port_power_drivers(bool on) { powered = on; }
 bool port_stop_pressed(void) { return pressed; }
+bool port_is_gantry(void) { return gantry; }
+uint8_t port_switches(void) { return rig_switches(); }
 void port_lock(void) {}
 void port_unlock(void) {}
 uint32_t port_milliseconds(void) { return milliseconds; }
@@ -59,9 +61,10 @@ static void run(long ticks)
 
 int main(int argc, char **argv)
 {
-    double speed = argc == 2 ? atof(argv[1]) : 0, before = rig_seconds();
+    gantry = argc == 3 && strcmp(argv[2], "gantry") == 0;
+    double speed = argc == 2 + gantry ? atof(argv[1]) : 0, before = rig_seconds();
     if (!(speed > 0)) {
-        fputs("usage: controller SPEED\n", stderr);
+        fputs("usage: controller SPEED [gantry]\n", stderr);
         return EXIT_FAILURE;
     }
     memset(eeprom, 0xFF, sizeof eeprom);

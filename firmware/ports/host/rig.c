@@ -10,13 +10,16 @@
 #include <unistd.h>
 
 #define AXIS_COUNT 17
+#define SENSED_AXES 5
 
-static char input[4096];
+static char input[65536];
 static size_t input_length;
 static uint8_t received[1024], sent[1024];
 static size_t received_length, received_used, sent_length;
 static long pulses[AXIS_COUNT];
 static bool pulsed;
+static long allowance[SENSED_AXES];
+static bool sensed;
 
 static void flush(void)
 {
@@ -52,6 +55,46 @@ void rig_pulse(int axis, bool upwards)
     went_upwards[axis] = upwards;
     pulses[axis] += upwards ? 1 : -1;
     pulsed = true;
+    if (axis < SENSED_AXES && --allowance[axis] <= 0)
+        sensed = false;
+}
+
+/* False once the input is closed. */
+static bool read_input(void)
+{
+    ssize_t count = read(STDIN_FILENO, input + input_length, sizeof input - 1 - input_length);
+    if (count <= 0)
+        return false;
+    input_length += (size_t)count;
+    input[input_length] = '\0';
+    return true;
+}
+
+static void drop_line(char *line, const char *end)
+{
+    input_length -= (size_t)(end + 1 - line);
+    memmove(line, end + 1, input_length + 1 - (size_t)(line - input));
+}
+
+uint8_t rig_switches(void)
+{
+    static uint8_t open;
+    if (sensed)
+        return open;
+    flush();
+    puts("sense");
+    fflush(stdout);
+    char *line, *end;
+    while (!(line = strstr(input, "switches ")) || !(end = strchr(line, '\n'))) /* other lines wait */
+        if (!read_input())
+            exit(EXIT_SUCCESS);
+    char *at = line + strlen("switches ");
+    open = (uint8_t)strtol(at, &at, 10);
+    for (int axis = 0; axis < SENSED_AXES; axis++)
+        allowance[axis] = strtol(at, &at, 10);
+    drop_line(line, end);
+    sensed = true;
+    return open;
 }
 
 bool rig_receive(uint8_t *byte)
@@ -88,19 +131,14 @@ enum rig_event rig_exchange(int timeout_ms)
 {
     struct pollfd standard_input = {.fd = STDIN_FILENO, .events = POLLIN};
     flush();
-    if (!memchr(input, '\n', input_length) && poll(&standard_input, 1, timeout_ms) > 0) {
-        ssize_t count = read(STDIN_FILENO, input + input_length, sizeof input - input_length);
-        if (count <= 0)
-            return RIG_CLOSED;
-        input_length += (size_t)count;
-    }
-    char *end = memchr(input, '\n', input_length);
+    if (!strchr(input, '\n') && poll(&standard_input, 1, timeout_ms) > 0 && !read_input())
+        return RIG_CLOSED;
+    char *end = strchr(input, '\n');
     if (!end)
         return RIG_NOTHING;
-    *end++ = '\0';
+    *end = '\0';
     enum rig_event event = parse(input);
-    input_length -= (size_t)(end - input);
-    memmove(input, end, input_length);
+    drop_line(input, end);
     return event;
 }
 
