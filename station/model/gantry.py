@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 
 from station.errors import InputError
+from station.model.lid import Point
 
 Recess = Literal["slot", "cross", "hex", "torx"]
 
@@ -58,6 +59,16 @@ class Machine:
     open_turns: float = 0.25  # by which a nut is loosened
 
     @property
+    def axes(self) -> tuple[Axis, ...]:
+        """In the order of the controller's sockets."""
+        return self.x, self.y, self.z, self.bit, self.socket
+
+    @property
+    def hop_mm(self) -> float:
+        """The lift that frees a bit from a recess, if the seat switch opens within 1.5 mm of stroke."""
+        return self.recess_mm + 2
+
+    @property
     def recess_period(self) -> float:
         """The turn after which the bit fits the recess again."""
         return 1 / _FITS_PER_TURN[self.recess]
@@ -69,6 +80,31 @@ class Machine:
         That closes the switch and leaves the spring loaded; a bit that climbs out opens it again.
         """
         return min(self.recess_mm / 2, 0.5)
+
+
+@dataclass(frozen=True)
+class GantryFaults:
+    """What is wrong with a simulated gantry. The lists name screws, or switches: x, y, z, seat, torque."""
+
+    offset_mm: Point = (0.0, 0.0)  # of the unit, from where it was taught
+    seized: tuple[str, ...] = ()
+    worn: tuple[str, ...] = ()  # the bit slips out once for each time that a screw is named
+    blocked: tuple[str, ...] = ()  # the recess is full of paint
+    missing_nuts: tuple[str, ...] = ()
+    stuck_nuts: tuple[str, ...] = ()  # once tight, they do not open
+    dead_switches: tuple[str, ...] = ()  # they never open
+    broken_wires: tuple[str, ...] = ()  # these read as open
+
+
+@dataclass(frozen=True)
+class GantrySettings:
+    """A bench's gantry. The places and pitches are those that its file gives for single screws."""
+
+    port: str = ""
+    machine: Machine = Machine()
+    places_mm: Mapping[str, Point] = field(default_factory=dict)
+    pitches_mm: Mapping[str, float] = field(default_factory=dict)
+    faults: GantryFaults | None = None
 
 
 def pace(legs: Sequence[tuple[Axis, float]]) -> tuple[float, float]:

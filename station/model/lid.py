@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, runtime_checkable
 
 from station.errors import InputError
 from station.model.entries import entry_nodes, main_line
@@ -17,6 +19,46 @@ Point = tuple[float, float]
 CAVITY_PITCH_MM = 30.0  # of a made-up lid; usual for combline cavities near 2 GHz
 _LEAST_BASELINE_MM = 5.0  # closer screws say little about the lid's angle
 _MOST_MISFIT_MM = 1.0  # twice what a person can judge by eye, and less than any two screws are apart
+
+
+@dataclass(frozen=True)
+class Lid:
+    """A unit's screws and their places, as seen from above. ``pitches_mm`` has those that are stated."""
+
+    screws: tuple[Screw, ...]
+    places_mm: Mapping[str, Point]
+    pitches_mm: Mapping[str, float] = field(default_factory=dict)
+
+    def furthest_from_line(self, first: str, second: str) -> str | None:
+        """The screw furthest from the line through two others; None if all are on it."""
+        start = complex(*self.places_mm[first])
+        along = complex(*self.places_mm[second]) - start
+        aside = {
+            name: abs(((complex(*at) - start) / along).imag * along) for name, at in self.places_mm.items()
+        }
+        furthest = max(aside, key=aside.__getitem__)
+        return furthest if aside[furthest] > _MOST_MISFIT_MM else None
+
+
+@dataclass(frozen=True)
+class ScrewState:
+    """Where a screw stands, in turns from its zero. The two bounds differ once a move has been cut short."""
+
+    least_turns: float = 0.0
+    most_turns: float = 0.0
+    locked: bool = False
+
+    @property
+    def turns(self) -> float:
+        return (self.least_turns + self.most_turns) / 2
+
+    def after(self, change: float) -> ScrewState:
+        return replace(self, least_turns=self.least_turns + change, most_turns=self.most_turns + change)
+
+    def on_the_way(self, change: float) -> ScrewState:
+        """Anywhere from here to the end of a move."""
+        least, most = self.least_turns + min(change, 0), self.most_turns + max(change, 0)
+        return replace(self, least_turns=least, most_turns=most)
 
 
 @dataclass(frozen=True)
@@ -38,6 +80,38 @@ class Placement:
     @property
     def _rotation(self) -> complex:
         return cmath.rect(1, math.radians(self.angle_deg))
+
+
+@runtime_checkable
+class OverLid(Protocol):
+    """An actuator with one head, real or simulated."""
+
+    places_mm: dict[str, Point]
+    visits: Counter[str]
+    seated_on: str | None
+
+    @property
+    def head_mm(self) -> Point | None: ...
+    @property
+    def locked(self) -> set[str]: ...
+    @property
+    def seconds(self) -> float: ...
+
+
+def lid_drawing(actuator: object) -> dict[str, Any] | None:
+    """The lid and the head as they are now, ready for JSON; None for an actuator without a head.
+
+    It asks nothing of the hardware, so any thread may call it at any time.
+    """
+    if not isinstance(actuator, OverLid):
+        return None
+    locked = actuator.locked
+    screws = [
+        {"name": name, "x_mm": x, "y_mm": y, "visits": actuator.visits[name], "locked": name in locked}
+        for name, (x, y) in actuator.places_mm.items()
+    ]
+    head = {"head_mm": actuator.head_mm, "seated_on": actuator.seated_on, "seconds": actuator.seconds}
+    return {"screws": screws, **head}
 
 
 def place_lid(places_mm: Mapping[str, Point], taught_mm: Mapping[str, Point], top_mm: float) -> Placement:

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, suppress
 from typing import Self
 
 from station.errors import BenchError
-from station.simulation.firmware import AXES, FirmwareProcess, NoFirmwareBuildError, host_build
+from station.simulation.firmware import AXES, FirmwareProcess, NoFirmwareBuildError, Sense, host_build
 
 __all__ = ["AXES", "NoFirmwareBuildError", "SimulatedController"]
 
@@ -18,13 +18,19 @@ class SimulatedController:
 
     ``on_pulses`` gets the net count of step pulses on each axis since the start. It is called from another
     thread, before the reply that reports those pulses is sent, and no axis turns back between two calls.
-    The motors run ``speed`` times faster than real ones.
+    The motors run ``speed`` times faster than real ones. With ``sense``, it is a gantry's controller.
     """
 
     def __init__(
-        self, on_pulses: Callable[[Sequence[int]], None], *, speed: float = 100.0, port: int = 0
+        self,
+        on_pulses: Callable[[Sequence[int]], None],
+        *,
+        speed: float = 100.0,
+        port: int = 0,
+        sense: Sense | None = None,
     ) -> None:
         self._on_pulses = on_pulses
+        self._sense = sense
         self._speed = speed
         self._port = port
         self._client: socket.socket | None = None
@@ -33,6 +39,7 @@ class SimulatedController:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             command = [str(stack.enter_context(host_build())), str(self._speed)]
+            command += ["gantry"] if self._sense else []
             try:
                 listener = stack.enter_context(socket.create_server(("127.0.0.1", self._port)))
             except OSError as error:
@@ -41,7 +48,8 @@ class SimulatedController:
                     "choose another port"
                 ) from error
             self._port = listener.getsockname()[1]
-            self._board = stack.enter_context(closing(FirmwareProcess(command, self._reply, self._on_pulses)))
+            self._board = FirmwareProcess(command, self._reply, self._on_pulses, self._sense)
+            stack.enter_context(closing(self._board))
             server = threading.Thread(target=self._serve, args=(listener,), name="controller", daemon=True)
             server.start()
             stack.callback(server.join)

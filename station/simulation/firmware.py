@@ -21,6 +21,8 @@ AXES = 17
 _FLAGS = ("-std=c11", "-O2", f"-DAXES={AXES}")
 _BYTES_PER_LINE = 256
 
+Sense = Callable[[], tuple[Sequence[bool], Sequence[int]]]
+
 
 class NoFirmwareBuildError(BenchError):
     """The firmware cannot be built for this computer."""
@@ -73,7 +75,8 @@ def _compile(sources: Sequence[Path], headers: Path, program: Path) -> None:
 class FirmwareProcess:
     """A running board, spoken to in the lines of firmware/ports/host/rig.h.
 
-    Both callbacks run on one thread, in the order in which things happened on the board.
+    The callbacks run on one thread, in the order in which things happened on the board. A gantry needs
+    ``sense``: which switches are open, and how many pulses each axis may make before it must ask again.
     """
 
     def __init__(
@@ -81,10 +84,12 @@ class FirmwareProcess:
         command: Sequence[str],
         on_bytes: Callable[[bytes], None],
         on_pulses: Callable[[Sequence[int]], None],
+        sense: Sense | None = None,
     ) -> None:
         self.pulses: tuple[int, ...] = (0,) * AXES
         self._on_bytes = on_bytes
         self._on_pulses = on_pulses
+        self._sense = sense
         try:
             # In its own session, so that Ctrl-C reaches the host alone. It ends when its input closes.
             self._process = subprocess.Popen(
@@ -123,3 +128,7 @@ class FirmwareProcess:
                     self._on_pulses(self.pulses)
                 elif kind == "tx":
                     self._on_bytes(bytes.fromhex(rest))
+                elif self._sense and line == "sense\n":
+                    opened, allowances = self._sense()
+                    switches = sum(1 << number for number, is_open in enumerate(opened) if is_open)
+                    self.tell(f"switches {switches} {' '.join(map(str, allowances))}")

@@ -39,9 +39,12 @@ class DirectHead:
         self._screws = {screw.name: screw for screw in self.screws}
         self._origin = unit.turns
         self._turns = dict.fromkeys(self._screws, 0.0)
-        self._locked: set[str] = set()
-        self._place = next(iter(self.places_mm.values()))
+        self.head_mm = next(iter(self.places_mm.values()))
         self._highest_turns = min(screw.min_turns for screw in self.screws)
+
+    @property
+    def locked(self) -> set[str]:
+        return self._unit.locked
 
     def move_to(self, turns: Mapping[str, float]) -> None:
         """Visit, in the mapping's order, the screws whose position changes. A locked nut is opened first."""
@@ -54,7 +57,7 @@ class DirectHead:
             if abs(change) * machine.bit.steps_per_unit < 0.5:
                 continue
             self._seat(name)
-            if name in self._locked:
+            if name in self.locked:
                 self.unlock(name)
             self.seconds += move_seconds((machine.bit, change), (machine.z, change * machine.pitch_mm))
             self._turns[name] = position
@@ -62,16 +65,13 @@ class DirectHead:
 
     def lock(self, name: str) -> None:
         self._seat(name)
-        slack = 0.0 if name in self._locked else self._machine.open_turns
+        slack = 0.0 if name in self.locked else self._machine.open_turns
         self.seconds += move_seconds((self._machine.socket, _TIGHTENING_TURNS + slack))
-        if name not in self._locked:
-            self._locked.add(name)
-            self._unit.lock(name)
+        self._unit.lock(name)
 
     def unlock(self, name: str) -> None:
         self.lock(name)
         self.seconds += move_seconds((self._machine.socket, self._machine.open_turns))
-        self._locked.remove(name)
         self._unit.unlock(name)
 
     def park(self) -> None:
@@ -98,11 +98,11 @@ class DirectHead:
             return
         self.park()
         machine, (x, y) = self._machine, self.places_mm[name]
-        self.seconds += move_seconds((machine.x, x - self._place[0]), (machine.y, y - self._place[1]))
+        self.seconds += move_seconds((machine.x, x - self.head_mm[0]), (machine.y, y - self.head_mm[1]))
         self.seconds += move_seconds((machine.z, self._depth_mm(name)))
         self.seconds += move_seconds((machine.z, machine.back_off_mm))
         self.seconds += 0.0 if self.visits[name] else _finding_seconds(machine)
-        self._place, self.seated_on = (x, y), name
+        self.head_mm, self.seated_on = (x, y), name
         self.visits[name] += 1
         self._unit.seat(name)
 
@@ -110,6 +110,6 @@ class DirectHead:
 def _finding_seconds(machine: Machine) -> float:
     """What a first visit adds: a second touch at another angle, then on average half a period of turning."""
     half_period = machine.recess_period / 2
-    hop = move_seconds((machine.z, 2 * machine.recess_mm + 1))
+    hop = move_seconds((machine.z, machine.hop_mm))
     turning = move_seconds((replace(machine.bit, speed=FIND_TURNS_PER_S), half_period))
     return 2 * hop + move_seconds((machine.bit, half_period)) + turning + 2 * move_seconds((machine.z, 0.5))

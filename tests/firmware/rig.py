@@ -63,14 +63,14 @@ class Damage:
 class Rig:
     """``to_board`` and ``to_host`` stand for the cable: each maps the bytes sent to those that arrive."""
 
-    def __init__(self, command, on_pulses=lambda counts: None):
+    def __init__(self, command, on_pulses=lambda counts: None, sense=None):
         self.to_board = self.to_host = bytes
         self.furthest = [0] * AXES
         self._on_pulses = on_pulses
         self._trap = None
         self._plug = threading.Lock()
         self._master = None
-        self._board = FirmwareProcess([str(word) for word in command], self._reply, self._count)
+        self._board = FirmwareProcess([str(word) for word in command], self._reply, self._count, sense)
         self.tell = self._board.tell
         self.plug_in()
 
@@ -102,7 +102,12 @@ class Rig:
 
     def in_mid_move(self, action):
         """Call ``action`` once, as soon as some axis is 100 steps from where it is now."""
-        self._trap = (self.pulses, action)
+        start = self.pulses
+        self.when(lambda counts: any(abs(a - b) >= 100 for a, b in zip(counts, start, strict=True)), action)
+
+    def when(self, condition, action):
+        """Call ``action`` once, at the first count of pulses that meets ``condition``."""
+        self._trap = (condition, action)
 
     def wait_for_rest(self):
         """Until the board stops of its own accord; gives its fault. Stale requests do not break a silence."""
@@ -115,8 +120,8 @@ class Rig:
         self.furthest = [max(far, abs(count)) for far, count in zip(self.furthest, counts, strict=True)]
         self._on_pulses(counts)
         if self._trap:
-            start, action = self._trap
-            if any(abs(count - first) >= 100 for count, first in zip(counts, start, strict=True)):
+            condition, action = self._trap
+            if condition(counts):
                 self._trap = None
                 action()
 

@@ -6,7 +6,10 @@ from station.instruments.controller.errors import (
     LinkError,
     MoveStoppedError,
     PositionUnknownError,
+    ScrewError,
 )
+from station.instruments.controller.gantry import Gantry
+from station.instruments.controller.head import Head, open_head
 from station.instruments.controller.motors import Motors, open_motors
 from station.instruments.controller.settings import ControllerSettings, MotorSettings
 
@@ -14,10 +17,14 @@ __all__ = [
     "ControllerError",
     "ControllerReport",
     "ControllerSettings",
+    "Gantry",
+    "Head",
     "LinkError",
     "MotorSettings",
     "Motors",
     "MoveStoppedError",
     "PositionUnknownError",
+    "ScrewError",
+    "open_head",
     "open_motors",
 ]

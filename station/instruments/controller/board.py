@@ -1,29 +1,25 @@
 """One controller and the screws on it."""
 
 import threading
-import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from station.errors import InputError
-from station.instruments.controller.errors import ControllerError, MoveStoppedError, PositionUnknownError
+from station.instruments.controller.errors import ControllerError, PositionUnknownError
 from station.instruments.controller.link import Link
 from station.instruments.controller.protocol import (
     MAX_ACCELERATION,
+    VERSION,
     Command,
     Fault,
     Identity,
-    Result,
     Status,
     pack_limits,
     pack_move,
     pack_positions,
 )
+from station.instruments.controller.session import RELEASE_STOP, Session
 from station.instruments.controller.settings import ControllerSettings
-
-POLL_S = 0.01
-_STALLED_POLLS = 1000  # counted, not timed, so that a host that was suspended does not blame the board
-_RELEASE_STOP = "release the emergency stop (if none is fitted, join pin D3 to ground)"
 
 
 @dataclass(frozen=True)
@@ -37,35 +33,13 @@ class ControllerReport:
     positions: dict[str, float | None]  # turns from each screw's zero; None if unknown
 
 
-class Stall:
-    """Notices a controller that is polled again and again, and gets nowhere."""
-
-    def __init__(self, name: str) -> None:
-        self._name = name
-        self._steps: tuple[int | None, ...] = ()
-        self._polls = 0
-
-    def watch(self, status: Status) -> None:
-        self._polls = self._polls + 1 if status.steps == self._steps else 0
-        self._steps = status.steps
-        if self._polls > _STALLED_POLLS:
-            raise ControllerError(f"controller {self._name} makes no progress; switch it off and on again")
-
-
-class Board:
-    """Safe to call from several threads. No move is sent while ``stopped`` is set."""
+class Board(Session):
+    """A controller with a motor on each of its screws."""
 
     def __init__(self, settings: ControllerSettings, link: Link, stopped: threading.Event) -> None:
-        self.name = settings.name
         self.motors = {motor.screw.name: motor for motor in settings.motors}
         self._port = settings.port
-        self._link = link
-        self._stopped = stopped
-        self._lock = threading.Lock()
-        self._identity = self._begin_session()
-
-    def status(self) -> Status:
-        return self._request(Command.STATUS)
+        super().__init__(settings.name, link, stopped)
 
     def positions(self, status: Status) -> dict[str, float | None]:
         return {
@@ -78,8 +52,8 @@ class Board:
         return ControllerReport(
             name=self.name,
             port=self._port,
-            board=self._identity.board,
-            axes=self._identity.axes,
+            board=self.identity.board,
+            axes=self.identity.axes,
             fault=self._explain_fault(status) if status.fault else None,
             obstacle=self._obstacle(status),
             positions=self.positions(status),
@@ -99,10 +73,6 @@ class Board:
         """Raise a latched fault, unless it is the one that a move can simply carry on from."""
         if status.fault not in (Fault.NONE, Fault.HOST_SILENT) and not status.busy:
             raise self._fault_error(status)
-
-    def clear_fault(self) -> None:
-        self._carry_out(Command.STATUS)
-        self._carry_out(Command.CLEAR)
 
     def set_positions(self, steps: Mapping[int, int]) -> None:
         self.clear_fault()
@@ -129,14 +99,10 @@ class Board:
         self._request(Command.MOVE, pack_move(targets, *self._pace(distances)))
         return False
 
-    def halt(self) -> None:
-        """Brake, and return when the motors are at rest and their positions stored."""
-        self._carry_out(Command.STOP)
-
     def _pace(self, distances: Mapping[int, int]) -> tuple[int, int]:
         """The speed and acceleration of the leading axis at which no motor exceeds its own."""
         longest = max(distances.values())
-        speed, acceleration = float(self._identity.max_speed), float(MAX_ACCELERATION)
+        speed, acceleration = float(self.identity.max_speed), float(MAX_ACCELERATION)
         for motor in self.motors.values():
             if distance := distances.get(motor.axis):
                 leading_steps_per_turn = motor.steps_per_turn * longest / distance
@@ -144,59 +110,26 @@ class Board:
                 acceleration = min(acceleration, motor.turns_per_s2 * leading_steps_per_turn)
         return max(1, int(speed)), max(1, int(acceleration))
 
-    def _carry_out(self, command: Command, payload: bytes = b"") -> Status:
-        return self._wait_for_rest(self._request(command, payload), self.status)
-
-    def _wait_for_rest(self, status: Status, poll: Callable[[], Status]) -> Status:
-        stall = Stall(self.name)
-        while status.busy:
-            stall.watch(status)
-            time.sleep(POLL_S)
-            status = poll()
-        return status
-
-    def _begin_session(self) -> Identity:
-        """Greet the controller and give it the travel limits, which it forgets in a reset."""
-        identity = self._link.greet()
+    def _check_identity(self, identity: Identity) -> None:
+        if identity.version != VERSION:
+            raise InputError(
+                f"controller {self.name} has the gantry's image; describe it with [gantry] in the bench "
+                "file, or flash it for a motor on each screw (docs/hardware.md)"
+            )
         for name, motor in self.motors.items():
             if motor.axis >= identity.axes:
                 raise InputError(
                     f"screw {name} is on axis {motor.axis}, but controller {self.name} ({identity.board}) "
                     f"has only axes 0 to {identity.axes - 1}; correct the bench file"
                 )
-        _, status = self._link.request(Command.STOP)  # a host that was killed may have left it moving
-        self._wait_for_rest(status, lambda: self._link.request(Command.STATUS)[1])
+
+    def _configure(self) -> None:
         for motor in self.motors.values():
             self._link.request(Command.LIMITS, pack_limits(motor.axis, *motor.limits))
-        return identity
-
-    def _request(self, command: Command, payload: bytes = b"") -> Status:
-        with self._lock:
-            for _ in range(3):
-                if command is Command.MOVE and self._stopped.is_set():
-                    raise MoveStoppedError("the motors were stopped")
-                result, status = self._link.request(command, payload)
-                if result not in (Result.RESTARTED, Result.STALE):
-                    break
-                self._begin_session()
-        if result is not Result.OK:
-            raise self._refusal(command, result, status)
-        return status
-
-    def _refusal(self, command: Command, result: Result, status: Status) -> ControllerError:
-        if result is Result.FAULTED:
-            return self._fault_error(status)
-        if result is Result.STOP_PRESSED:
-            return ControllerError(f"controller {self.name}: {_RELEASE_STOP}, then try again")
-        if result is Result.RESTARTED:
-            return ControllerError(f"controller {self.name} keeps resetting; check its power supply")
-        return ControllerError(
-            f"controller {self.name} refused {command.name} with {result.name}; run 'station check'"
-        )
 
     def _obstacle(self, status: Status) -> str | None:
         if not self._unknown(status):
-            return _RELEASE_STOP if status.stop_pressed else None
+            return RELEASE_STOP if status.stop_pressed else None
         return self._explain_fault(status) if status.fault else self._explain_unknown(status)
 
     def _unknown(self, status: Status) -> list[str]:
@@ -210,7 +143,7 @@ class Board:
         )
 
     def _explain_fault(self, status: Status) -> str:
-        release = f"; {_RELEASE_STOP}" if status.stop_pressed else ""
+        release = f"; {RELEASE_STOP}" if status.stop_pressed else ""
         if self._unknown(status):
             return f"{status.fault.cause}{release}. Now {self._explain_unknown(status)}"
         return f"{status.fault.cause}{release}. Every position is still known; the next run clears the fault"

@@ -17,3 +17,15 @@ class PositionUnknownError(ControllerError):
 
 class MoveStoppedError(ControllerError):
     """A move was cut short, or not begun, because the motors were told to stop."""
+
+
+class BitPushedError(ControllerError):
+    """A gantry stopped because its seat switch opened."""
+
+
+class NutStuckError(ControllerError):
+    """A gantry stopped because its torque switch opened while it was loosening a nut."""
+
+
+class ScrewError(ControllerError):
+    """A gantry cannot seat on a screw, turn it, or work its nut. The head has been lifted."""

@@ -1,6 +1,5 @@
 """The serial line to one controller: each request is repeated until its reply arrives."""
 
-import errno
 import secrets
 import struct
 import threading
@@ -11,7 +10,8 @@ import serial
 
 from station.instruments.controller.errors import LinkError
 from station.instruments.controller.frames import FrameReader, frame
-from station.instruments.controller.protocol import VERSION, Command, Identity, Result, Status
+from station.instruments.controller.protocol import GANTRY_VERSION, VERSION, Command, Identity, Result, Status
+from station.instruments.serial_port import PortError, open_port
 
 _BAUD = 115_200
 _REPLY = 0x80  # added to the command in its reply
@@ -20,12 +20,6 @@ _BOOT_S = 2.5  # any byte sent in this time after a reset keeps an Arduino in it
 _WAITS_S = (0.05,) * 10 + (0.25,) * 4 + (_BOOT_S, 1.0)
 _WAITS_ONCE_LOST_S = (0.05,) * 4
 _SEQUENCE_GAP = 256  # puts a new session ahead of whatever the last one left on the line
-_OPEN_REMEDIES = {
-    errno.EACCES: "permission denied; on Linux, add your user to the group 'dialout'",
-    errno.EAGAIN: "another program holds it; close that program",
-    errno.EBUSY: "another program holds it; close that program",
-    errno.ENOENT: "there is no such port; check the cable, and the port named in the bench file",
-}
 
 
 class Link:
@@ -34,15 +28,14 @@ class Link:
     def __init__(self, name: str, port: str) -> None:
         self._where = f"controller {name} on {port}"
         try:
-            self._port = serial.serial_for_url(port, _BAUD, timeout=0.01, write_timeout=1, exclusive=True)
-        except (OSError, ValueError) as error:
-            remedy = _OPEN_REMEDIES.get(getattr(error, "errno", None) or 0)
-            remedy = remedy or f"{error}; check the cable and the port, and that no other program holds it"
-            raise LinkError(f"cannot open {self._where}: {remedy}") from error
+            self._port = open_port(port, _BAUD, timeout_s=0.01)
+        except PortError as error:
+            raise LinkError(f"cannot open {self._where}: {error}") from error
         self._booted_by = time.monotonic() + (_BOOT_S if _resets_when_opened(self._port) else 0)
         self._in_use = threading.Lock()
         self._reader = FrameReader()
         self._sequence = secrets.randbits(16)  # so that no reply to an earlier program fits
+        self._version = VERSION
         self._answered = False
         self._lost = False
 
@@ -53,18 +46,19 @@ class Link:
     def greet(self) -> Identity:
         """Begin a session. The controller takes no other request after a reset until this is done."""
         _, payload = self._exchange(Command.HELLO, b"")
-        if payload[:1] != bytes([VERSION]):
+        if payload[:1] not in (bytes([VERSION]), bytes([GANTRY_VERSION])):
             raise LinkError(
-                f"{self._where} does not speak version {VERSION} of the protocol; "
+                f"{self._where} does not speak version {VERSION} or {GANTRY_VERSION} of the protocol; "
                 "flash it with the firmware that came with this station (docs/hardware.md)"
             )
         identity = Identity.unpack(payload)
+        self._version = identity.version
         self._sequence = identity.sequence + _SEQUENCE_GAP
         return identity
 
     def request(self, command: Command, payload: bytes = b"") -> tuple[Result, Status]:
         result, status = self._exchange(command, payload)
-        return Result(result), Status.unpack(status)
+        return Result(result), Status.unpack(status, self._version)
 
     def _exchange(self, command: Command, payload: bytes) -> tuple[int, bytes]:
         self._sequence = self._sequence % 0xFFFF + 1  # never 0, which marks the frame sent at a reset

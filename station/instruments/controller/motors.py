@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from station.errors import InputError, suggestion
-from station.instruments.controller.board import POLL_S, Board, ControllerReport, Stall
+from station.instruments.controller.board import Board, ControllerReport
 from station.instruments.controller.errors import ControllerError, MoveStoppedError
 from station.instruments.controller.link import Link
+from station.instruments.controller.session import POLL_S, Stall
 from station.instruments.controller.settings import ControllerSettings, repeated
 from station.model.screw import Screw
 
