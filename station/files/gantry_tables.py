@@ -18,17 +18,21 @@ _Rate = Annotated[float, Field(ge=0.01, le=1e5)]
 
 
 class _LinearTable(Table):
-    steps_per_unit: Annotated[float, Field(ge=10, le=10_000)] | None = Field(None, alias="steps_per_mm")
-    speed: _Rate | None = Field(None, alias="mm_per_s")
-    acceleration: _Rate | None = Field(None, alias="mm_per_s2")
-    length: Annotated[float, Field(ge=10, le=5000)] | None = Field(None, alias="length_mm")
+    steps_per_unit: Annotated[float, Field(ge=10, le=10_000)] | None = Field(
+        default=None, alias="steps_per_mm"
+    )
+    speed: _Rate | None = Field(default=None, alias="mm_per_s")
+    acceleration: _Rate | None = Field(default=None, alias="mm_per_s2")
+    length: Annotated[float, Field(ge=10, le=5000)] | None = Field(default=None, alias="length_mm")
     reversed: bool | None = None
 
 
 class _RotaryTable(Table):
-    steps_per_unit: Annotated[float, Field(ge=400, le=1e5)] | None = Field(None, alias="steps_per_turn")
-    speed: _Rate | None = Field(None, alias="turns_per_s")
-    acceleration: _Rate | None = Field(None, alias="turns_per_s2")
+    steps_per_unit: Annotated[float, Field(ge=400, le=1e5)] | None = Field(
+        default=None, alias="steps_per_turn"
+    )
+    speed: _Rate | None = Field(default=None, alias="turns_per_s")
+    acceleration: _Rate | None = Field(default=None, alias="turns_per_s2")
     reversed: bool | None = None
 
 

@@ -82,6 +82,7 @@ int main(int argc, char **argv)
         double now = rig_seconds(), elapsed = busy ? now - before : 0;
         before = now;
         milliseconds = (uint32_t)(uint64_t)(now * 1000);
-        run(LEAST_TICKS + (long)((elapsed < LONGEST_SLICE_S ? elapsed : LONGEST_SLICE_S) * speed * TICK_HZ));
+        long due = (long)((elapsed < LONGEST_SLICE_S ? elapsed : LONGEST_SLICE_S) * speed * TICK_HZ);
+        run(due > LEAST_TICKS ? due : LEAST_TICKS);
     }
 }
