@@ -160,5 +160,9 @@ def _over_lid(head: Head, gantry: GantrySettings, lid: Lid) -> Gantry:
 
 
 def _from_design(geometry: Geometry, entries: Mapping[str, str]) -> tuple[dict[str, Point], dict[str, float]]:
-    places = waveguide_places(geometry)
-    return {name: places[entry] for name, entry in entries.items() if entry in places}, {}
+    """Places and pitches by screw, from the entry that each tunes."""
+    places, designed = waveguide_places(geometry), geometry.screws
+    return (
+        {name: places[entry] for name, entry in entries.items() if entry in places},
+        {name: designed[entry].pitch_mm for name, entry in entries.items() if entry in designed},
+    )

@@ -137,14 +137,19 @@ def place_lid(places_mm: Mapping[str, Point], taught_mm: Mapping[str, Point], to
 
 
 def waveguide_places(geometry: Geometry) -> dict[str, Point]:
-    """By entry, the middle of each cavity and each element, along the guide's axis from its first face."""
+    """By entry, where a screw stands in each cavity and element: along the axis, from the first face.
+
+    That is the middle, unless the design has put a cavity's screw elsewhere.
+    """
     places, along = {}, 0.0
     for number, entry in enumerate(main_line(len(geometry.lengths_mm))):
         if number:
-            length = geometry.lengths_mm[number - 1]
-            places[f"{number}-{number}"] = (along + length / 2, 0.0)
+            cavity, length = f"{number}-{number}", geometry.lengths_mm[number - 1]
+            share = geometry.screws[cavity].position if cavity in geometry.screws else 0.5
+            places[cavity] = (along + share * length, 0.0)
             along += length
-        thickness = geometry.elements[entry].dimensions["thickness_mm"]
+        sizes = geometry.elements[entry].dimensions
+        thickness = sizes["thickness_mm"] if "thickness_mm" in sizes else sizes["diameter_mm"]
         places[entry] = (along + thickness / 2, 0.0)
         along += thickness
     return places
