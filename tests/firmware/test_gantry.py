@@ -8,6 +8,8 @@ from dataclasses import replace
 
 import pytest
 
+import station
+from station.acceptance import judge
 from station.errors import BenchError, InputError
 from station.instruments.controller import (
     ControllerError,
@@ -20,10 +22,14 @@ from station.instruments.controller import (
 )
 from station.instruments.controller.axes import Motor
 from station.model.gantry import GantryFaults, Machine
-from station.model.lid import ScrewState
+from station.model.lid import Lid, ScrewState
+from station.model.limits import Limits
+from station.model.screw import screws_on
 from station.simulation.head import DirectHead
+from station.simulation.unit import DirectAnalyser, SimulatedUnit, UnitSettings, default_frequencies
 from tests.firmware.cell import BRISK, LID, PLAY, Cell
 from tests.firmware.rig import Damage, settings_for
+from tests.tuning.products import synthesised
 
 
 @pytest.fixture
@@ -296,3 +302,20 @@ def test_the_image_meets_each_fault_in_turn(cell):
         built.gantry.move_to({"R2": 1})
     built.gantry.move_to({"R3": 0.3})
     assert_at(built, R1=0, R2=0, R3=0.3)
+
+
+def test_a_two_pole_is_tuned_and_locked_through_the_image(cell):
+    template = synthesised(2)
+    template = replace(template, limits=Limits(return_loss_db=20))
+    screws = screws_on(2)
+    unit = SimulatedUnit(template, screws, UnitSettings(seed=1, coupling_error=0.01))
+    built = cell("gantry", machine=BRISK, unit=unit, lid=Lid(screws, {"R1": (0, 0), "R2": (12, 0)}))
+    frequency_hz = default_frequencies(template)
+    assert not judge(unit.true_sweep(frequency_hz), template, explain=False).passed
+
+    result = station.tune(template, DirectAnalyser(unit, frequency_hz), built.gantry, built.screws)
+    assert result.passed and judge(unit.true_sweep(frequency_hz), template, explain=False).passed
+    for name in sorted({"R1", "R2"} - built.gantry.locked):
+        built.gantry.lock(name)
+    assert unit.locked == {"R1", "R2"}
+    assert_bounded(built)
