@@ -4,15 +4,19 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
+from station.bench.hands import Ask, BothWays, hands
 from station.bench.lock import hold
 from station.bench.simulator import DirectActuator, Wiring, simulate
 from station.files.bench import BenchSettings, check_screws
+from station.files.host_calibration import calibration_path, load_calibration
 from station.instruments.controller import Motors, open_motors
 from station.instruments.vna.analyser import NetworkAnalyser, open_analyser
+from station.instruments.vna.host_calibration import HostCalibration
 from station.model.screw import Screw
 from station.model.template import Template
 from station.simulation.unit import SimulatedUnit
-from station.simulation.vna.instrument import SERIAL
+from station.simulation.vna.cables import Cables
+from station.simulation.vna.settings import SERIAL
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Bench:
     screws: tuple[Screw, ...]
     unit: SimulatedUnit | None = None
     opening_notes: tuple[str, ...] = ()
+    cables: Cables | None = None
 
     @property
     def identity(self) -> str:
@@ -47,10 +52,23 @@ class Bench:
         """Sentences for the user. More may come during the work, and as the bench closes."""
         return (*self.opening_notes, *self.analyser.notes)
 
+    def both_ways(self, ask: Ask) -> BothWays:
+        """The analyser for a verdict. If it is one-path, ``ask`` has a person turn the unit round.
+
+        A simulated bench turns its unit round by itself.
+        """
+        return BothWays(self.analyser, hands(self.cables, ask))
+
     def stop(self) -> None:
         """Stop the motors, from any thread."""
         if self.actuator is not None:
             self.actuator.stop()
+
+
+def saved_calibration(settings: BenchSettings) -> HostCalibration | None:
+    """What ``station calibrate`` last made for this bench, if its analyser can use one."""
+    path = calibration_path(settings.analyser, settings.name)
+    return load_calibration(path) if settings.analyser.on_serial_port and path.exists() else None
 
 
 @contextmanager
@@ -86,7 +104,9 @@ def open_bench(
         check_screws(settings, template)
     with ExitStack() as opened:
         wiring = opened.enter_context(reserve(settings, template, motors=motors, unit=unit))
-        analyser = opened.enter_context(open_analyser(wiring.settings.analyser))
+        analyser = opened.enter_context(
+            open_analyser(wiring.settings.analyser, saved_calibration(wiring.settings))
+        )
         actuator: Motors | DirectActuator | None = wiring.direct
         screws, notes = wiring.direct.screws if wiring.direct else wiring.settings.screws, wiring.notes
         if motors and wiring.settings.controllers:
@@ -100,4 +120,4 @@ def open_bench(
                     "The screws are not at their zero, so their travel is what an earlier run left. "
                     "After mounting a new unit, use 'station jog --zero'.",
                 )
-        yield Bench(settings.name, analyser, actuator, screws, wiring.unit, notes)
+        yield Bench(settings.name, analyser, actuator, screws, wiring.unit, notes, wiring.cables)

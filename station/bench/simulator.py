@@ -4,20 +4,26 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from station.bench.hands import calibrate
 from station.bundled import bundled_path
 from station.errors import InputError, suggestion
 from station.files.bench import BenchSettings, SimulationSettings, check_screws
+from station.files.host_calibration import calibration_path, save_calibration
 from station.files.template import load_template
 from station.instruments.controller import ControllerSettings, MotorSettings, open_motors
+from station.instruments.vna.analyser import open_analyser
 from station.instruments.vna.settings import AnalyserSettings, Stimulus
 from station.model.arrays import Reals
 from station.model.screw import Screw, travel_left
 from station.model.template import Template
+from station.model.units import format_frequency
 from station.simulation.controller import AXES, NoFirmwareBuildError, SimulatedController
 from station.simulation.unit import SimulatedUnit, UnitSettings, default_screws
+from station.simulation.vna.cables import Cables
 from station.simulation.vna.channel import Channel
 from station.simulation.vna.server import INSTRUMENTS, AnalyserServer
 
@@ -51,6 +57,7 @@ class Wiring:
     unit: SimulatedUnit | None = None
     direct: DirectActuator | None = None
     notes: tuple[str, ...] = ()
+    cables: Cables | None = None
 
 
 def simulated_settings(template: Template | None = None, unit: UnitSettings | None = None) -> BenchSettings:
@@ -77,11 +84,10 @@ def simulate(
     )
     screws = {screw.name: travel_left(screw, unit.turns[screw.name]) for screw in unit.screws}
     wanted = _controllers(settings.controllers, screws) if motors and simulation.motors else []
-    channel = Channel(unit.measure, _calibrated_hz(unit, settings.analyser.stimulus), simulation.calibration)
+    cables = Cables(unit.measure)
 
     with ExitStack() as running:
-        instrument = INSTRUMENTS[simulation.analyser](channel)
-        server = running.enter_context(AnalyserServer(instrument, port, simulation.faults))
+        analyser = running.enter_context(_serve_analyser(settings.analyser, simulation, unit, cables, port))
         direct, notes = None, []
         try:
             controllers = tuple(running.enter_context(_serve(controller, unit)) for controller in wanted)
@@ -91,17 +97,49 @@ def simulate(
             notes.append(f"The simulated screws are moved directly, without the firmware: {error}")
         served = replace(
             settings,
-            analyser=replace(settings.analyser, address=server.address),
+            analyser=analyser,
             controllers=controllers,
             screws=tuple(screws.values()),
             simulation=None,
         )
-        yield Wiring(served, unit, direct, tuple(notes))
+        yield Wiring(served, unit, direct, tuple(notes), cables)
 
 
 def _own_template(simulation: SimulationSettings) -> Template:
     source = simulation.template or bundled_path("fixtures/templates/four-pole.json")
     return load_template(source) if isinstance(source, Path) else source
+
+
+@contextmanager
+def _serve_analyser(
+    settings: AnalyserSettings, simulation: SimulationSettings, unit: SimulatedUnit, cables: Cables, port: int
+) -> Iterator[AnalyserSettings]:
+    """The analyser as its operator has left it, calibrated on the host if it needs that."""
+    frequency_hz = _calibrated_hz(unit, settings.stimulus)
+    model = INSTRUMENTS[simulation.analyser]
+    if frequency_hz[-1] > model.highest_hz:
+        raise InputError(
+            f"the simulated {simulation.analyser} reaches {format_frequency(model.highest_hz)}, and this "
+            f"filter needs a sweep up to {format_frequency(frequency_hz[-1])}; choose another analyser or "
+            "template, or set start and stop"
+        )
+    on_screen_hz = np.linspace(frequency_hz[0], frequency_hz[-1], min(len(frequency_hz), model.max_points))
+    channel = Channel(cables, on_screen_hz, simulation.calibration)
+    twin = model(channel)
+    with AnalyserServer(twin, port) as server, TemporaryDirectory(prefix="station-") as folder:
+        served = replace(settings, address=server.address)
+        if twin.serial_port:  # its screen holds too few points, so the operator gives them in the file
+            served = replace(served, stimulus=replace(served.stimulus, points=len(frequency_hz)))
+        if twin.sends_raw_data and simulation.calibration == "full":
+            whole = Stimulus(round(frequency_hz[0]), round(frequency_hz[-1]), len(frequency_hz))
+            served = replace(served, host_calibration=Path(folder, "calibration.json"))
+            with open_analyser(replace(served, stimulus=whole, allow_uncalibrated=True)) as analyser:
+                save_calibration(calibration_path(served, ""), calibrate(analyser, cables.connect))
+            cables.connect("unit")
+            channel.triggers = 0
+        for fault in simulation.faults:
+            server.inject(fault)
+        yield served
 
 
 def _calibrated_hz(unit: SimulatedUnit, stimulus: Stimulus) -> Reals:

@@ -1,10 +1,12 @@
 """Opening a bench for a command."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from station.bench import Bench, open_bench
 from station.cli.output import print_warning
+from station.errors import InputError
 from station.files.bench import BenchSettings
 from station.model.template import Template
 
@@ -24,3 +26,11 @@ def bench_with_warnings(
     finally:
         for note in bench.notes[shown:] if bench else ():
             print_warning(note)
+
+
+def ask_at_terminal(instruction: str) -> None:
+    """On standard error, so that ``--json`` stays clean."""
+    print(f"{instruction}, then press Enter: ", end="", file=sys.stderr, flush=True)
+    if not sys.stdin.readline():
+        print(file=sys.stderr)
+        raise InputError("this step needs a person at the bench, and the input has ended; use a terminal")

@@ -10,19 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from station.errors import InputError, suggestion
-from station.files.bench_tables import AnalyserTable, BenchTable, ScrewTable
+from station.files.bench_tables import BenchTable, ScrewTable, analyser_keys
 from station.files.schema import located, parse_toml, validate
 from station.files.text import PathLike, read_text
 from station.instruments.controller import ControllerSettings, MotorSettings
-from station.instruments.vna.settings import AnalyserSettings, Stimulus
+from station.instruments.vna.settings import AnalyserSettings
 from station.model.entries import MAX_ORDER, canonical_entry, entry_nodes
 from station.model.screw import Screw
 from station.model.template import Template
 from station.simulation.settings import UnitSettings
-from station.simulation.vna.channel import Calibration
-from station.simulation.vna.server import Fault
+from station.simulation.vna.settings import Calibration, Fault
 
-VERSION = 1
+VERSION = 2  # it only adds keys, which a file may use whichever version it states
 MAX_BYTES = 2**20
 
 
@@ -79,7 +78,7 @@ def parse_bench(text: str, source: str) -> BenchSettings:
         screws = {name: _screw(name, screw) for name, screw in table.screws.items()}
         return BenchSettings(
             name=table.name or Path(source).stem,
-            analyser=_analyser(table.analyser),
+            analyser=table.analyser.build(Path(source).parent),
             controllers=_controllers(table, screws),
             screws=tuple(screws.values()),
             zero_at_start=table.zero_at_start,
@@ -95,15 +94,13 @@ def check_screws(settings: BenchSettings, template: Template) -> None:
 
 def format_bench(settings: BenchSettings) -> str:
     """The file for a bench that is reached by its addresses."""
-    analyser = vars(settings.analyser) | vars(settings.analyser.stimulus)
-    del analyser["stimulus"]
     screws = {screw.name: dict(vars(screw)) for screw in settings.screws}
     for controller in settings.controllers:
         for motor in controller.motors:
             screws[motor.screw.name] |= vars(motor) | {"controller": controller.name, "screw": None}
     tables: dict[str, Mapping[str, Any]] = {
         "": {"version": VERSION, "name": settings.name, "zero_at_start": settings.zero_at_start},
-        "[analyser]\n": {key.removesuffix("_hz"): value for key, value in analyser.items()},
+        "[analyser]\n": analyser_keys(settings.analyser),
         **{f"[controllers.{_toml(each.name)}]\n": {"port": each.port} for each in settings.controllers},
         **{f"[screws.{_toml(name)}]\n": screw | {"name": None} for name, screw in screws.items()},
     }
@@ -130,11 +127,6 @@ def _check_addresses(table: BenchTable) -> None:
             raise InputError(f"'{key}' is missing; for a bench without hardware, add a [simulation] table")
         elif used.setdefault(address.casefold(), key) != key:
             raise InputError(f"{key} is the same as {used[address.casefold()]}; each needs its own")
-
-
-def _analyser(table: AnalyserTable) -> AnalyserSettings:
-    stimulus = Stimulus(table.start, table.stop, table.points, table.if_bandwidth, table.power_dbm)
-    return AnalyserSettings(table.address, table.timeout_s, table.allow_uncalibrated, stimulus)
 
 
 def _screw(name: str, table: ScrewTable) -> Screw:

@@ -1,5 +1,6 @@
 """The tables of a bench file, key by key. A value of None stands for the default of what it sets."""
 
+from pathlib import Path
 from typing import Annotated, Any, Self, get_type_hints
 
 from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, create_model, model_validator
@@ -7,11 +8,10 @@ from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, create_m
 from station.errors import InputError, suggestion
 from station.files.schema import FoldedCase, Frequency, Table
 from station.files.tables import Name
-from station.instruments.vna.settings import AnalyserSettings, visa_address
+from station.instruments.vna.settings import DRIVERS, AnalyserSettings, Stimulus, analyser_address
 from station.model.sweep import MAX_POINTS
 from station.simulation.settings import UnitSettings
-from station.simulation.vna.channel import Calibration
-from station.simulation.vna.server import INSTRUMENTS, FaultKind
+from station.simulation.vna.settings import ANALYSERS, Calibration, FaultKind
 
 MAX_SCREWS = 128
 
@@ -19,13 +19,21 @@ Location = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00-\x1f\x7f]*$")
 
 
 def known_analyser(name: str) -> str:
-    if name.lower() not in INSTRUMENTS:
-        raise InputError(f"there is no simulated analyser '{name}'; {suggestion(name, INSTRUMENTS)}")
+    if name.lower() not in ANALYSERS:
+        raise InputError(f"there is no simulated analyser '{name}'; {suggestion(name, ANALYSERS)}")
     return name.lower()
 
 
+def _known_driver(name: str) -> str:
+    if name.strip().lower() not in DRIVERS:
+        raise InputError(f"there is no driver '{name}'; {suggestion(name, DRIVERS)}. A NanoVNA needs none")
+    return name.strip().lower()
+
+
 class AnalyserTable(Table):
-    address: Annotated[Location, AfterValidator(visa_address)] = ""
+    address: Annotated[Location, AfterValidator(analyser_address)] = ""
+    driver: Annotated[str, AfterValidator(_known_driver)] | None = None
+    host_calibration: Location = ""
     timeout_s: Annotated[float, Field(ge=0.1, le=3600)] = AnalyserSettings.timeout_s
     allow_uncalibrated: bool = False
     start: Frequency | None = None
@@ -41,6 +49,39 @@ class AnalyserTable(Table):
         if self.start and self.stop and not 1e3 <= self.start < self.stop:
             raise InputError("start must be 1 kHz or more, and below stop. A bare number is in hertz")
         return self
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        on_serial_port = self.build().on_serial_port
+        if self.driver and on_serial_port:
+            raise InputError("an analyser on a serial port shows its own protocol; remove 'driver'")
+        if self.host_calibration and self.address and not on_serial_port:
+            raise InputError("only a NanoVNA or LiteVNA is calibrated on the host; remove 'host_calibration'")
+        return self
+
+    def build(self, folder: Path = Path()) -> AnalyserSettings:
+        """``folder`` is where a path is counted from."""
+        return AnalyserSettings(
+            self.address,
+            self.timeout_s,
+            self.allow_uncalibrated,
+            Stimulus(self.start, self.stop, self.points, self.if_bandwidth, self.power_dbm),
+            self.driver,
+            (folder / self.host_calibration).absolute() if self.host_calibration else None,
+        )
+
+
+def analyser_keys(settings: AnalyserSettings) -> dict[str, Any]:
+    """The table that builds these settings."""
+    keys = {
+        "address": settings.address or None,
+        "driver": settings.driver,
+        "host_calibration": settings.host_calibration and str(settings.host_calibration),
+        "timeout_s": settings.timeout_s,
+        "allow_uncalibrated": settings.allow_uncalibrated,
+        **{key.removesuffix("_hz"): value for key, value in settings.stimulus.changes.items()},
+    }
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 class DriveTable(Table):

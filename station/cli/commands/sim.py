@@ -16,13 +16,13 @@ from station.files.bench import BenchSettings, format_bench, load_bench
 from station.files.bench_tables import known_analyser
 from station.files.template import load_template
 from station.files.text import write_file
-from station.simulation.vna.server import INSTRUMENTS
+from station.simulation.vna.settings import ANALYSERS
 
 
 def command(
     bench: Annotated[Path | None, typer.Option(help="A bench file with a simulation table.")] = None,
     template: Annotated[Path | None, typer.Option(help="The filter to simulate.")] = None,
-    analyser: Annotated[str | None, typer.Option(help=f"One of: {', '.join(INSTRUMENTS)}.")] = None,
+    analyser: Annotated[str | None, typer.Option(help=f"One of: {', '.join(ANALYSERS)}.")] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The analyser's port; 0 takes a free one.")] = 0,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write a bench file that leads to this bench.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,13 +10,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
 from station.errors import BenchError, InputError
-from station.instruments.vna.dialect import Dialect
-from station.instruments.vna.driver import Correction, Driver, LinkError, RefusedError, Span
-from station.instruments.vna.ena import CopperMountain, Ena
-from station.instruments.vna.librevna import LibreVna
-from station.instruments.vna.link import Link
-from station.instruments.vna.pna import Pna
-from station.instruments.vna.rohde_schwarz import RohdeSchwarz
+from station.instruments.vna.driver import Correction, Driver, Exchange, LinkError, RefusedError, Span
+from station.instruments.vna.families import driver_for, link_to
+from station.instruments.vna.host_calibration import HostCalibration
+from station.instruments.vna.one_path import OnePathDriver
 from station.instruments.vna.settings import AnalyserSettings
 from station.model.sweep import Sweep
 from station.model.units import format_frequency
@@ -25,30 +21,16 @@ from station.model.units import format_frequency
 if TYPE_CHECKING:
     import skrf
 
-HOW_TO_CALIBRATE = (
-    "Make or recall a full two-port calibration that covers the sweep, or accept the data with "
-    "allow_uncalibrated = true under [analyser] in the bench file"
-)
-
 _ATTEMPTS = 3
 _RECONNECT_S = 1.5  # a server that has just lost its client may need a moment to listen again
 _SAME_HZ = 1.0
 _SPAN_TOLERANCE = 0.01  # of the span: more than any rounding, and less than a sweep that ignored it
 
-# Patterns for the maker and the model in the answer to *IDN?.
-_DIALECTS: tuple[tuple[str, str, type[Dialect]], ...] = (
-    ("keysight|agilent", "E50[67]", Ena),
-    ("keysight|agilent", "N52|E83[56]|E508|[PM]9[38]|P50", Pna),
-    ("rohde", "ZN[ABCDL]|ZV[ABT]", RohdeSchwarz),
-    ("cmt|copper", "", CopperMountain),
-    ("librevna", "", LibreVna),
-)
-
 _Result = TypeVar("_Result")
 
 
 class UncalibratedError(BenchError):
-    """The analyser does not correct all four S-parameters."""
+    """The analyser does not correct all the S-parameters that it measures."""
 
 
 class _FixedSpanError(Exception):
@@ -56,12 +38,20 @@ class _FixedSpanError(Exception):
 
 
 @contextmanager
-def open_analyser(settings: AnalyserSettings) -> Iterator[NetworkAnalyser]:
-    """Connect and check the calibration. On exit, every setting goes back as it was found."""
-    link = Link(settings.address, settings.timeout_s)
+def open_analyser(
+    settings: AnalyserSettings,
+    calibration: HostCalibration | None = None,
+    exchanges: list[Exchange] | None = None,
+) -> Iterator[NetworkAnalyser]:
+    """Connect and check the calibration. On exit, every setting goes back as it was found.
+
+    ``calibration`` corrects a NanoVNA on the host. All that is sent and received is added to ``exchanges``.
+    """
+    link = link_to(settings)
+    link.exchanges = exchanges
     try:
         link.open()
-        analyser = NetworkAnalyser(dialect_for(link.identity)(link), settings)
+        analyser = NetworkAnalyser(driver_for(link, settings.driver, calibration), settings)
         try:
             analyser.prepare()
             yield analyser
@@ -69,17 +59,6 @@ def open_analyser(settings: AnalyserSettings) -> Iterator[NetworkAnalyser]:
             analyser.restore()
     finally:
         link.close()
-
-
-def dialect_for(identity: str) -> type[Dialect]:
-    maker, _, rest = identity.strip('"').partition(",")
-    for makers, models, dialect in _DIALECTS:
-        if re.match(makers, maker, re.IGNORECASE) and re.match(models, rest.strip(), re.IGNORECASE):
-            return dialect
-    raise BenchError(
-        f"there is no driver for the instrument '{identity[:120]}'. Check the address. There are drivers "
-        f"for: {', '.join(dialect.name for _, _, dialect in _DIALECTS)}"
-    )
 
 
 class NetworkAnalyser:
@@ -104,6 +83,13 @@ class NetworkAnalyser:
     def one_path(self) -> bool:
         """Whether it measures S11 and S21 only."""
         return self._driver.one_path
+
+    @property
+    def how_to_calibrate(self) -> str:
+        return (
+            f"{self._driver.how_to_calibrate}, or accept the data with allow_uncalibrated = true "
+            "under [analyser] in the bench file"
+        )
 
     @cached_property
     def calibrated_span_hz(self) -> Span:
@@ -137,6 +123,19 @@ class NetworkAnalyser:
                 self._span_is_fixed = True
                 self._driver.note(f"The analyser keeps its own sweep for every stage, because {obstacle}.")
         return self.measure()
+
+    def require_raw_data(self) -> OnePathDriver:
+        if not isinstance(self._driver, OnePathDriver):
+            raise InputError(f"a {self.family} is calibrated on the analyser itself, not by the station")
+        return self._driver
+
+    def measure_raw(self) -> Sweep:
+        """The bench's own sweep with no correction, to calibrate on the host."""
+        return self._persist(self.require_raw_data().acquire_raw)
+
+    def remove_load_match(self, both_ways: Sweep) -> Sweep:
+        """For two one-path sweeps joined. If the load match is not known, a note says that it stays."""
+        return self._driver.remove_load_match(both_ways)
 
     def prepare(self) -> None:
         if self._settings.stimulus.start_hz is not None:
@@ -280,7 +279,7 @@ class NetworkAnalyser:
         else:
             raise UncalibratedError(
                 f"the analyser at {self._link.address} is not calibrated for this sweep: correction is "
-                f"{correction.text}. {HOW_TO_CALIBRATE}"
+                f"{correction.text}. {self.how_to_calibrate}"
             )
 
 

@@ -4,12 +4,13 @@ import math
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import ClassVar
 
 import numpy as np
 
 from station.errors import BenchError
-from station.instruments.vna.driver import Driver, LinkError, RefusedError, Span
+from station.instruments.vna.driver import Correction, Driver, LinkError, RefusedError, Span, one_path_sweep
 from station.instruments.vna.link import Link
 from station.model.arrays import Reals
 from station.model.sweep import Sweep
@@ -34,12 +35,14 @@ class Dialect(Driver):
         "if_bandwidth_hz": "SENS1:BAND",
         "power_dbm": "SOUR1:POW",
     }
+    correction_header: ClassVar[str] = "SENS1:CORR:STAT"
     sure_points: ClassVar[int] = 1601  # every model of the family can sweep so many
     points_query: ClassVar[str | None] = None  # gives this model's own limit
 
     def __init__(self, link: Link) -> None:
         super().__init__()
         self.link = link
+        self.parameters: tuple[str, ...] = PARAMETERS  # those that this model measures
         self._undo: dict[str, str] = {}  # what was changed, and the command that puts it back
         self._last_undo = ""
         self._found_stimulus: dict[str, float] = {}  # the settings that were changed, as they were
@@ -61,6 +64,10 @@ class Dialect(Driver):
     def trace(self, parameter: str) -> Reals:
         """Corrected data, as real and imaginary part for each point in turn."""
 
+    @property
+    def one_path(self) -> bool:
+        return "S22" not in self.parameters
+
     def prepare(self) -> None:
         self.errors()  # those of earlier programs are not ours
         self.take_control()
@@ -68,19 +75,17 @@ class Dialect(Driver):
     def acquire(self) -> Sweep:
         self.trigger()
         frequency_hz = self.frequencies()
-        traces = [self.trace(parameter) for parameter in PARAMETERS]
+        traces = {parameter: self.trace(parameter) for parameter in self.parameters}
         self.check("to give its data")
         return _assemble(frequency_hz, traces)
 
     def errors(self) -> list[str]:
         """Read the error queue until it is empty."""
-        found: list[str] = []
-        for _ in range(_LONGEST_ERROR_QUEUE):
-            entry = self.link.ask("SYST:ERR?")
-            if number(entry.partition(",")[0], "SYST:ERR?") == 0:
-                break
-            found.append(entry)
-        return found
+        return list(islice(iter(self.next_error, None), _LONGEST_ERROR_QUEUE))
+
+    def next_error(self) -> str | None:
+        entry = self.link.ask("SYST:ERR?")
+        return None if number(entry.partition(",")[0], "SYST:ERR?") == 0 else entry
 
     def read_stimulus(self, *keys: str) -> dict[str, float]:
         for key in keys:
@@ -129,7 +134,7 @@ class Dialect(Driver):
     def remember_correction(self) -> None:
         """A change of stimulus can switch correction off, and changing back may not switch it on."""
         if self.correction_is_on():
-            self.on_exit("correction", "SENS1:CORR:STAT ON")
+            self.on_exit("correction", f"{self.correction_header} ON")
 
     def remember_selection(self) -> None:
         """For analysers whose traces have names: reading a trace means selecting it."""
@@ -174,6 +179,15 @@ class Dialect(Driver):
             self.on_exit(header, f"{header} {found}")
         self.send(f"{header} {value}")
 
+    def borrow_if_known(self, header: str, value: str) -> bool:
+        """For a setting that some models lack. False if this is one of them."""
+        found = self.ask_optional(f"{header}?")
+        if found is None:
+            return False
+        if not (is_true(found) == (value == "ON") if value in ("ON", "OFF") else found.upper() == value):
+            self.borrow(header, value, usual=found)
+        return True
+
     def send(self, command: str) -> None:
         self.link.write(command)
         self.check(command)
@@ -198,12 +212,22 @@ class Dialect(Driver):
     def ask_number(self, query: str) -> float:
         return number(self.link.ask(query), query)
 
+    def ask_numbers(self, query: str) -> Reals:
+        return numbers(self.link.ask(query), query)
+
     def ask_number_or(self, query: str, usual: float) -> float:
         return number(answer, query) if (answer := self.ask_optional(query)) else usual
 
     def correction_is_on(self) -> bool | None:
         """None if the analyser does not say."""
-        return is_true(self.link.ask("SENS1:CORR:STAT?"))
+        return is_true(self.link.ask(f"{self.correction_header}?"))
+
+    def correction_of_unknown_kind(self) -> Correction:
+        self.note(
+            "The analyser says that correction is on, but not of which kind. "
+            "Make sure that it is a full two-port calibration."
+        )
+        return Correction.of(True, ["kind not reported"])
 
     def averages(self) -> int:
         if not is_true(self.ask_optional("SENS1:AVER?") or "0"):
@@ -268,8 +292,8 @@ def numbers(answer: str, query: str) -> Reals:
         raise LinkError(f"its reply to {query} was not a list of numbers: {answer[:40]!r}") from None
 
 
-def _assemble(frequency_hz: Reals, traces: list[Reals]) -> Sweep:
-    for parameter, trace in zip(PARAMETERS, traces, strict=True):
+def _assemble(frequency_hz: Reals, traces: Mapping[str, Reals]) -> Sweep:
+    for parameter, trace in traces.items():
         if len(trace) != 2 * len(frequency_hz):
             raise LinkError(
                 f"it gave {len(trace) // 2} points of {parameter} for {len(frequency_hz)} frequencies"
@@ -280,5 +304,7 @@ def _assemble(frequency_hz: Reals, traces: list[Reals]) -> Sweep:
     rising, first = np.unique(frequency_hz, return_index=True)
     if len(rising) < 2 or not _LOWEST_FREQUENCY_HZ <= rising[0] < rising[-1] < math.inf:
         raise BenchError("the analyser is not sweeping frequency; set a linear, log or segment sweep")
-    s = np.stack([trace[0::2] + 1j * trace[1::2] for trace in traces], axis=-1)
-    return Sweep(rising, s[first].reshape(-1, 2, 2))
+    values = {parameter: (trace[0::2] + 1j * trace[1::2])[first] for parameter, trace in traces.items()}
+    if "S22" not in values:
+        return one_path_sweep(rising, values["S11"], values["S21"])
+    return Sweep(rising, np.stack([values[parameter] for parameter in PARAMETERS], axis=-1).reshape(-1, 2, 2))

@@ -5,7 +5,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from station.errors import BenchError
+from station.model.arrays import Complexes, Reals
 from station.model.sweep import Sweep
 
 Span = tuple[float, float]
@@ -33,6 +36,14 @@ class Correction:
         return cls(complete, ("on" if complete else "incomplete") + (f" ({said})" if said else ""))
 
 
+@dataclass
+class Exchange:
+    """The bytes of one request, and all that came back before the next."""
+
+    sent: bytes
+    received: bytes = b""
+
+
 class Connection(ABC):
     """``identity`` has the form of an answer to ``*IDN?``, and is asked at each opening."""
 
@@ -40,6 +51,7 @@ class Connection(ABC):
         self.address = address
         self.timeout_s = timeout_s
         self.identity = ""
+        self.exchanges: list[Exchange] | None = None  # given a list, it keeps a transcript
 
     @property
     @abstractmethod
@@ -51,6 +63,18 @@ class Connection(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def said(self, data: bytes) -> bytes:
+        """Pass on what is being sent, through the transcript."""
+        if self.exchanges is not None:
+            self.exchanges.append(Exchange(data))
+        return data
+
+    def heard(self, data: bytes) -> bytes:
+        """Pass on what was received, through the transcript."""
+        if self.exchanges:
+            self.exchanges[-1].received += data
+        return data
 
     def recognise(self, identity: str) -> None:
         if self.identity not in ("", identity):
@@ -67,11 +91,16 @@ class Driver(ABC):
 
     name: ClassVar[str]
     link: Connection
-    one_path = False  # it measures S11 and S21 only
+    how_to_calibrate = "Make or recall a full two-port calibration that covers the sweep"
     extrapolates = False  # correction may stay on, unflagged, outside the calibrated range
 
     def __init__(self) -> None:
         self.notes: list[str] = []
+
+    @property
+    @abstractmethod
+    def one_path(self) -> bool:
+        """Whether it measures S11 and S21 only."""
 
     @abstractmethod
     def prepare(self) -> None:
@@ -118,6 +147,14 @@ class Driver(ABC):
     def resume_correction(self) -> None:  # noqa: B027
         """Switch correction on again, if it was on before the station changed the stimulus."""
 
+    def remove_load_match(self, both_ways: Sweep) -> Sweep:
+        """For a sweep that joins the two directions of a one-path analyser."""
+        self.note(
+            "The analyser's load match is not corrected, and limits how well return loss is known. "
+            "On a NanoVNA, 'station calibrate' removes it from a unit measured both ways."
+        )
+        return both_ways
+
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
@@ -127,3 +164,8 @@ class Driver(ABC):
             f"the station cannot set {key.removesuffix('_hz')} on a {self.name}; "
             "take it out of the bench file, and set it on the analyser"
         )
+
+
+def one_path_sweep(frequency_hz: Reals, s11: Complexes, s21: Complexes) -> Sweep:
+    s = np.stack([s11, s21, s21, np.zeros_like(s11)], axis=-1).reshape(-1, 2, 2)
+    return Sweep(frequency_hz, s, one_path=True)

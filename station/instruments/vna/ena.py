@@ -1,45 +1,50 @@
 """Keysight ENA, and Copper Mountain, whose commands follow it."""
 
-from station.instruments.vna.dialect import (
-    PARAMETERS,
-    Dialect,
-    is_true,
-    number,
-    numbers,
-    unquoted,
-)
+import re
+from typing import ClassVar
+
+from station.instruments.vna.dialect import is_true, number, unquoted
 from station.instruments.vna.driver import Correction
+from station.instruments.vna.numbered_traces import NumberedTraces
 from station.model.arrays import Reals
 
-_PARTIAL = ("NONE", "RESP", "ERES", "SOLT1", "1PATH")
+_FULL = re.compile(r"(SOLT|TRL)[2-4]|AREM")  # the last is adapter removal
 
 
-class Ena(Dialect):
+class Ena(NumberedTraces):
     name = "Keysight ENA"
     extrapolates = True
     points_query = "SERV:SWE:POIN?"
-    _traces: dict[str, int]
+    trigger_source: ClassVar[str] = "BUS"
 
     def take_control(self) -> None:
         self.borrow("OUTP", "ON", usual="ON")
-        self.borrow("TRIG:SOUR", "BUS", usual="INT")
-        self.borrow("INIT1:CONT", "ON", usual="ON")
-        self._find_traces()
+        self.take_trigger()
+        if active := self.ask_optional("SERV:CHAN1:TRAC:ACT?"):
+            self.on_exit("selection", f"CALC1:PAR{number(active, 'SERV:CHAN1:TRAC:ACT?'):.0f}:SEL")
+        self.find_traces()
         self._set_format()
+
+    def take_trigger(self) -> None:
+        self.borrow("TRIG:SOUR", self.trigger_source, usual="INT")
+        self.borrow("INIT1:CONT", "ON", usual="ON")
+        # Otherwise a trigger may go to another channel, or measure one point, and leave old data.
+        self.borrow_if_known("TRIG:SCOP", "ALL")
+        self.borrow_if_known("TRIG:POIN", "OFF")
 
     def trigger(self) -> None:
         averages = self.averages()
-        if averages > 1:
-            self.borrow("TRIG:AVER", "ON", usual="OFF")
+        at_once = averages > 1 and self.borrow_if_known("TRIG:AVER", "ON")
         self.send("SENS1:AVER:CLE")
-        self.run("TRIG:SING", averages)  # after a plain TRIG, *OPC? would not wait
+        for _ in range(1 if at_once else averages):
+            self.run("TRIG:SING", averages if at_once else 1)  # after a plain TRIG, *OPC? would not wait
 
     def frequencies(self) -> Reals:
         return self.link.ask_block("SENS1:FREQ:DATA?")
 
     def trace(self, parameter: str) -> Reals:
         """SDAT includes port extension and fixture simulation, so it agrees with the screen."""
-        self.send(f"CALC1:PAR{self._traces[parameter]}:SEL")
+        self.send(f"CALC1:PAR{self.traces[parameter]}:SEL")
         return self._selected_trace()
 
     def correction(self) -> Correction:
@@ -47,34 +52,15 @@ class Ena(Dialect):
         if not is_on:
             return Correction(False, "unknown (the analyser does not say)" if is_on is None else "off")
         kinds = []
-        for parameter in PARAMETERS:
-            answer = self.ask_optional(f"SENS1:CORR:TYPE{self._traces[parameter]}?")
+        for trace in self.traces.values():
+            answer = self.ask_optional(f"SENS1:CORR:TYPE{trace}?")
             if answer is None:
-                break
+                return self.correction_of_unknown_kind()
             kinds.append(unquoted(answer.partition(",")[0]).upper())
-        return Correction.of(not any(kind.startswith(_PARTIAL) for kind in kinds), kinds)
+        return Correction.of(all(map(_FULL.fullmatch, kinds)), kinds)
 
-    def _find_traces(self) -> None:
-        """Use the operator's traces, and add any that are missing after them."""
-        if active := self.ask_optional("SERV:CHAN1:TRAC:ACT?"):
-            self.on_exit("selection", f"CALC1:PAR{number(active, 'SERV:CHAN1:TRAC:ACT?'):.0f}:SEL")
-        shown = self._shown_parameters()
-        count = len(shown)
-        self._traces = {parameter: trace for trace, parameter in enumerate(shown, start=1)}
-        missing = [parameter for parameter in PARAMETERS if parameter not in self._traces]
-        if missing:
-            self.borrow("CALC1:PAR:COUN", count + len(missing), usual=count or len(missing))
-        for trace, parameter in enumerate(missing, start=count + 1):
-            self.send(f"CALC1:PAR{trace}:DEF {parameter}")
-            self._traces[parameter] = trace
-
-    def _shown_parameters(self) -> list[str]:
-        count = self.ask_optional("CALC1:PAR:COUN?")
-        if count is None or self.ask_optional("CALC1:PAR1:DEF?") is None:
-            self.note("The analyser does not say what its traces show, so they were set to S11 to S22.")
-            return []
-        traces = range(1, round(number(count, "CALC1:PAR:COUN?")) + 1)
-        return [unquoted(self.link.ask(f"CALC1:PAR{trace}:DEF?")).upper() for trace in traces]
+    def most_traces(self) -> int:
+        return round(self.ask_number_or("SERV:CHAN:TRAC:COUN?", len(self.parameters)))
 
     def _set_format(self) -> None:
         self.borrow("FORM:DATA", "REAL", usual="ASC")
@@ -90,7 +76,7 @@ class CopperMountain(Ena):
     name = "Copper Mountain"
 
     def frequencies(self) -> Reals:
-        return self._ask_text("SENS1:FREQ:DATA?")
+        return self.ask_numbers("SENS1:FREQ:DATA?")
 
     def correction_is_on(self) -> bool | None:
         answer = self.ask_optional("SENS1:CORR:STAT?")
@@ -100,7 +86,4 @@ class CopperMountain(Ena):
         self.borrow("FORM:DATA", "ASC", usual="ASC")
 
     def _selected_trace(self) -> Reals:
-        return self._ask_text("CALC1:SEL:DATA:SDAT?")
-
-    def _ask_text(self, query: str) -> Reals:
-        return numbers(self.link.ask(query), query)
+        return self.ask_numbers("CALC1:SEL:DATA:SDAT?")

@@ -12,6 +12,7 @@ import numpy as np
 import pyvisa
 from pyvisa.constants import StatusCode
 from pyvisa.resources import MessageBasedResource
+from pyvisa_py.protocols import hislip  # type: ignore[import-untyped]
 
 from station.errors import BenchError
 from station.instruments.vna.driver import Connection, LinkError
@@ -19,9 +20,15 @@ from station.model.arrays import Reals
 
 _MAX_REPLY_BYTES = 64 * 2**20  # nine columns of the longest sweep, with room to spare
 _MAX_IDENTITY_BYTES = 1024
+_NOT_AN_IDENTITY = ("1", "", "ERROR")  # a stale reply to *OPC?, and an old LibreVNA's to *CLS
 _PATIENCE_S = 0.5  # for a query that some models do not know
 
 _Result = TypeVar("_Result")
+_Source = Callable[[int, bool], bytes]  # reads so many bytes or, if true, up to a line feed among them
+
+
+class _NoVisaError(Exception):
+    """GPIB and USB need a vendor's library, and it is broken."""
 
 
 def within(seconds: float, work: Callable[[], _Result]) -> _Result:
@@ -49,13 +56,16 @@ class Link(Connection):
         return self._resource is not None
 
     def open(self) -> None:
-        """Connect afresh, so that nothing sent on an earlier connection can reach us."""
+        self._open("*CLS")  # a LibreVNA would send us the reply to an earlier client's *OPC?
+
+    def _open(self, *greetings: str) -> None:
         self.close()
         try:
             self._resource = within(self.timeout_s, self._connect)
             self._socket = _socket_under(self._resource)
-            self.write("*IDN?")  # a port that nobody listens on opens well, and fails only here
-            identity = self._reply("*IDN?", self.timeout_s, _line_reader(_MAX_IDENTITY_BYTES))
+            for command in (*greetings, "*IDN?"):
+                self.write(command)  # a port that nobody listens on opens well, and fails only here
+            identity = self._reply("*IDN?", self.timeout_s, _read_identity)
         except Exception as error:  # PyVISA-py raises plain Exception, among many others
             self.close()
             raise BenchError(f"cannot reach the analyser at {self.address}: {self._advice(error)}") from None
@@ -69,7 +79,7 @@ class Link(Connection):
 
     def write(self, command: str) -> None:
         with self._exchange(command) as resource:
-            resource.write(command)
+            resource.write_raw(self.said(f"{command}\n".encode("ascii", "replace")))
 
     def ask(self, query: str, wait_s: float | None = None) -> str:
         self.write(query)
@@ -87,24 +97,26 @@ class Link(Connection):
         self.write(query)
         return self._reply(query, self.timeout_s, _read_block)
 
-    def _unless_ignored(
-        self, query: str, reader: Callable[[MessageBasedResource], _Result]
-    ) -> _Result | None:
+    def ask_text_block(self, query: str) -> str:
+        self.write(query)
+        return self._reply(query, self.timeout_s, _read_payload).decode("ascii", errors="replace")
+
+    def _unless_ignored(self, query: str, reader: Callable[[_Source], _Result]) -> _Result | None:
         self.write(query)
         with self._exchange(query) as resource:
             with suppress(TimeoutError):
                 return self._read(resource, _PATIENCE_S, reader)
             # Replies keep their order, so the next one tells an ignored query from a slow one.
             ignored = self.ask("*IDN?") == self.identity
-        self.open()
+        self._open()  # the error queue is kept, since it tells why there was no reply
         if ignored:
             return None
         self.write(query)
         return self._reply(query, self.timeout_s, reader)
 
     def _connect(self) -> MessageBasedResource:
-        # A raw socket needs no vendor's VISA. GPIB and USB use one where it is installed.
-        manager = pyvisa.ResourceManager("@py" if self.address.upper().endswith("::SOCKET") else "")
+        hislip.print = _discard  # it prints to standard output on connecting
+        manager = _visa_for(self.address)
         resource = manager.open_resource(
             self.address,
             open_timeout=round(2000 * self.timeout_s),
@@ -114,7 +126,7 @@ class Link(Connection):
         )
         return cast(MessageBasedResource, resource)
 
-    def _reply(self, query: str, wait_s: float, reader: Callable[[MessageBasedResource], _Result]) -> _Result:
+    def _reply(self, query: str, wait_s: float, reader: Callable[[_Source], _Result]) -> _Result:
         with self._exchange(query) as resource:
             try:
                 return self._read(resource, wait_s, reader)
@@ -122,14 +134,18 @@ class Link(Connection):
                 raise LinkError(f"it did not answer {query} within {wait_s:.3g} s") from None
 
     def _read(
-        self, resource: MessageBasedResource, wait_s: float, reader: Callable[[MessageBasedResource], _Result]
+        self, resource: MessageBasedResource, wait_s: float, reader: Callable[[_Source], _Result]
     ) -> _Result:
         """Raises TimeoutError if no reply begins, and ValueError if it is not whole."""
         if self._socket is not None:
             _await_reply(self._socket, wait_s)
         resource.timeout = 1000 * (self.timeout_s if self._socket else wait_s)
+
+        def source(count: int, to_line_feed: bool) -> bytes:
+            return self.heard(resource.read_bytes(count, break_on_termchar=to_line_feed))
+
         try:
-            return reader(resource)
+            return reader(source)
         except pyvisa.VisaIOError as error:
             if error.error_code != StatusCode.error_timeout:
                 raise
@@ -155,14 +171,38 @@ class Link(Connection):
             raise
 
     def _advice(self, error: Exception) -> str:
+        if isinstance(error, _NoVisaError):
+            return str(error)
         if isinstance(error, TimeoutError):
             cause = f"no connection within {self.timeout_s:g} s"
         else:
-            cause = " ".join(str(error).split()).rstrip(".")
+            cause = _one_line(error)
         return (
             f"{cause}. Check the address, the cable and the power, and that its SCPI server is on "
-            "(Copper Mountain and LibreVNA need their program running)"
+            "(Copper Mountain, ShockLine and LibreVNA need their program running)"
         )
+
+
+def _visa_for(address: str) -> pyvisa.ResourceManager:
+    """A vendor's VISA where one is installed and loads, else PyVISA-py. A raw socket needs no vendor's."""
+    if not address.upper().endswith("::SOCKET"):
+        try:
+            return pyvisa.ResourceManager()
+        except (OSError, ValueError, pyvisa.Error) as error:
+            if not address.upper().startswith("TCPIP"):
+                raise _NoVisaError(
+                    f"the VISA library on this computer does not load ({_one_line(error)}). "
+                    "Install it again, for as many bits as Python has, or reach the analyser by LAN"
+                ) from None
+    return pyvisa.ResourceManager("@py")
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split()).rstrip(".")
+
+
+def _discard(*_: object) -> None:
+    pass
 
 
 def _socket_under(resource: MessageBasedResource) -> socket.socket | None:
@@ -187,9 +227,9 @@ def _await_reply(connection: socket.socket, wait_s: float) -> None:
         raise EOFError
 
 
-def _line_reader(max_bytes: int) -> Callable[[MessageBasedResource], str]:
-    def read(resource: MessageBasedResource) -> str:
-        line = resource.read_bytes(max_bytes, break_on_termchar=True)
+def _line_reader(max_bytes: int) -> Callable[[_Source], str]:
+    def read(source: _Source) -> str:
+        line = source(max_bytes, True)
         if len(line) == max_bytes:
             raise ValueError("it has no end")
         text = line.decode("ascii", errors="replace").strip()
@@ -198,15 +238,24 @@ def _line_reader(max_bytes: int) -> Callable[[MessageBasedResource], str]:
     return read
 
 
-def _read_block(resource: MessageBasedResource) -> Reals:
-    """Read by count, since the payload holds line feeds of its own."""
-    mark = resource.read_bytes(2)
+def _read_identity(source: _Source) -> str:
+    lines = (_line_reader(_MAX_IDENTITY_BYTES)(source) for _ in range(3))
+    return next((line for line in lines if line not in _NOT_AN_IDENTITY), "")
+
+
+def _read_payload(source: _Source, item_bytes: int = 1) -> bytes:
+    """A definite-length block is read by count, since the payload holds line feeds of its own."""
+    mark = source(2, False)
     if mark[:1] != b"#" or mark[1:] not in b"123456789":
         raise ValueError("it is not a binary block")
-    count = resource.read_bytes(int(mark[1:]))
-    if not count.isdigit() or int(count) > _MAX_REPLY_BYTES or int(count) % 8:
-        raise ValueError("its header does not describe 64-bit numbers")
-    payload = resource.read_bytes(int(count))
-    if resource.read_bytes(2, break_on_termchar=True) not in (b"\n", b"\r\n"):
+    count = source(int(mark[1:]), False)
+    if not count.isdigit() or int(count) > _MAX_REPLY_BYTES or int(count) % item_bytes:
+        raise ValueError(f"its header does not describe {8 * item_bytes}-bit numbers")
+    payload = source(int(count), False)
+    if source(2, True) not in (b"\n", b"\r\n"):
         raise ValueError("it does not end where its header says")
-    return np.frombuffer(payload, dtype="<f8").astype(float)
+    return payload
+
+
+def _read_block(source: _Source) -> Reals:
+    return np.frombuffer(_read_payload(source, 8), dtype="<f8").astype(float)

@@ -14,15 +14,15 @@ from station.instruments.vna.driver import Correction, LinkError, Span
 from station.model.arrays import Reals
 
 _SNP_COLUMNS = 9
-_PLAIN_NAME = re.compile(r"[\w. -]+", re.ASCII)  # safe to put between quotes
-_PARTIAL = re.compile(r"respon|\b(1|one)[ -]?port|^(off|none)$", re.IGNORECASE)
+_FULL = re.compile(r"Full\s*(?P<count>\d+)\s*Port[^(]*(\((?P<ports>[\d, ]+)\))?", re.IGNORECASE)
 _INDICATIONS = {"INT": "interpolated", "DELT": "delta match", "INV": "invalid", "NONE": "none"}
 
 
 class Pna(Dialect):
+    """It reads traces of its own only: one that shows an equation gives another parameter's data."""
+
     name = "Keysight PNA"
     sure_points = 16_001
-    _traces: dict[str, str]
 
     def take_control(self) -> None:
         self.borrow("OUTP", "ON", usual="ON")
@@ -30,12 +30,12 @@ class Pna(Dialect):
         self.borrow("TRIG:SOUR", "IMM", usual="IMM")
         self.remember_selection()
         listed = catalogue(self.link.ask("CALC1:PAR:CAT:EXT?"))
-        self._traces = {parameter: name for name, parameter in listed.items() if _PLAIN_NAME.fullmatch(name)}
         for parameter in PARAMETERS:
-            name = self._traces.setdefault(parameter, own_name(parameter))
-            if name == own_name(parameter):
-                self.on_exit(name, f"CALC1:PAR:DEL '{name}'")
-            if name not in listed:
+            name = own_name(parameter)
+            self.on_exit(name, f"CALC1:PAR:DEL '{name}'")
+            if listed.get(name, parameter) != parameter:
+                self.send(f"CALC1:PAR:DEL '{name}'")
+            if listed.get(name) != parameter:
                 self.send(f"CALC1:PAR:EXT '{name}',{parameter}")
         self.borrow("FORM", "REAL,64", usual="ASC")
         self.borrow("FORM:BORD", "SWAP", usual="NORM")
@@ -70,10 +70,9 @@ class Pna(Dialect):
         kinds, indications = [], []
         for parameter in PARAMETERS:
             self._select(parameter)
-            if (kind := self.ask_optional("CALC1:CORR:TYPE?")) is not None:
-                kinds.append(unquoted(kind) or "none")
+            kinds.append(unquoted(self.ask_optional("CALC1:CORR:TYPE?") or "kind not reported") or "none")
             indications.append(unquoted(self.ask_optional("CALC1:CORR:IND?") or "").upper())
-        complete = not any(map(_PARTIAL.search, kinds)) and not {"NONE", "INV"} & set(indications)
+        complete = all(map(_covers_both_ports, kinds)) and not {"NONE", "INV"} & set(indications)
         return Correction.of(complete, [*kinds, *map(_INDICATIONS.get, indications)])
 
     def calibrated_span(self) -> Span | None:
@@ -91,4 +90,11 @@ class Pna(Dialect):
         return super().span_obstacle()
 
     def _select(self, parameter: str) -> None:
-        self.send(f"CALC1:PAR:SEL '{self._traces[parameter]}'")
+        self.send(f"CALC1:PAR:SEL '{own_name(parameter)}'")
+
+
+def _covers_both_ports(kind: str) -> bool:
+    full = _FULL.match(kind)
+    if full is None or int(full["count"]) < 2:
+        return False
+    return {"1", "2"} <= set(re.findall(r"\d+", full["ports"] or "1,2"))

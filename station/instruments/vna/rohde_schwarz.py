@@ -1,15 +1,18 @@
 """Rohde & Schwarz ZNB, ZNA and their relatives."""
 
+import re
+
 from station.instruments.vna.dialect import PARAMETERS, Dialect, catalogue, own_name, unquoted
 from station.instruments.vna.driver import Correction, Span
 from station.model.arrays import Reals
 
+_NOT_FULL = re.compile("off|cav", re.IGNORECASE)
 _LABELS = {
     "cal": None,
     "cai": "interpolated",
     "cal int": "interpolated",
     "ca?": "doubtful: settings changed since calibrating",
-    "cav": "mixed methods",
+    "cav": "mixed methods, such as one-port and normalisation",
 }
 
 
@@ -21,6 +24,7 @@ class RohdeSchwarz(Dialect):
 
     def take_control(self) -> None:
         self.borrow("OUTP", "ON", usual="ON")
+        self.borrow_if_known("SYST:DISP:UPD", "ON")  # or the screen goes blank under remote control
         self.borrow("INIT1:CONT", "OFF", usual="ON")
         if (self.ask_optional("TRIG:SOUR?") or "IMM").upper() != "IMM":
             self.borrow("TRIG:SOUR", "IMM", usual="IMM")
@@ -57,7 +61,7 @@ class RohdeSchwarz(Dialect):
             if (answer := self.ask_optional("SENS1:CORR:SST?")) is not None:
                 labels.append(unquoted(answer))
         # The switch can stay on while a trace is not covered: its label is then "Cal Off", or none.
-        complete = all(label and "off" not in label.lower() for label in labels)
+        complete = all(label and not _NOT_FULL.search(label) for label in labels)
         return Correction.of(complete, [_LABELS.get(label.lower(), label) for label in labels])
 
     def calibrated_span(self) -> Span | None:

@@ -1,1 +1,1 @@
-"""Simulated network analysers: strict SCPI servers that share no code with the drivers."""
+"""Simulated network analysers: strict servers that share no code with the drivers."""

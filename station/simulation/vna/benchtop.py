@@ -1,4 +1,4 @@
-"""The commands and data formats that PNA, ENA, R&S and Copper Mountain share."""
+"""The commands and data formats that the benchtop analysers share."""
 
 from typing import ClassVar
 
@@ -134,6 +134,50 @@ class NamedTraces(Benchtop):
             self.panel["bits"] = 0
         else:
             self.panel["bits"] = int(call.choice("32", "64", position=1)) if call.parameters[1:] else 32
+
+
+class NumberedTraces(Benchtop):
+    """ENA and its like: a count of traces, each with a number and a parameter."""
+
+    max_traces = 16
+    parameters: ClassVar[tuple[str, ...]] = S_PARAMETERS
+
+    def __init__(self, channel: Channel) -> None:
+        super().__init__(channel)
+        self.traces = {"1": "S11"}
+        self.panel["selected"] = 1
+        self.on("CALCulate#:PARameter:COUNt", self._set_count, 1)
+        self.on("CALCulate#:PARameter:COUNt?", lambda _: self.show(len(self.traces)))
+        self.on("CALCulate#:PARameter<n>:DEFine", self._define, 1)
+        self.on("CALCulate#:PARameter<n>:DEFine?", lambda call: self.parameter(call.suffix))
+        self.on("CALCulate#:PARameter<n>:SELect", self._select)
+        self.on(
+            "CALCulate#[:SELected]:DATA:SDATa?", lambda _: self.read(self.parameter(self.panel["selected"]))
+        )
+        self.on("SENSe#:FREQuency:DATA?", lambda _: self.array(channel.frequency_hz))
+
+    def parameter(self, trace: int) -> str:
+        if str(trace) not in self.traces:
+            raise ScpiError(-114)
+        return self.traces[str(trace)]
+
+    def _set_count(self, call: Call) -> None:
+        count = round(call.number(1, self.max_traces))
+        self.traces = {str(trace): self.traces.get(str(trace), "S11") for trace in range(1, count + 1)}
+        self.panel["selected"] = min(self.panel["selected"], count)
+
+    def _define(self, call: Call) -> None:
+        self.parameter(call.suffix)
+        self.traces[str(call.suffix)] = call.choice(*self.parameters)
+
+    def _select(self, call: Call) -> None:
+        self.parameter(call.suffix)
+        self.panel["selected"] = call.suffix
+
+    def read(self, parameter: str) -> str | bytes:
+        """A direction is swept only if some trace has its source port."""
+        swept = any(shown[2] == parameter[2] for shown in self.traces.values())
+        return self.array(self.data(parameter) * swept)
 
 
 def _if_bandwidth(call: Call) -> float:

@@ -4,14 +4,12 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from station.model.arrays import Complexes, Reals
 from station.model.sweep import Sweep
-
-Calibration = Literal["full", "one-port", "off"]
+from station.simulation.vna.settings import Calibration
 
 _RAW_DIRECTIVITY = 0.08
 _RAW_TRACKING = 0.7
@@ -50,7 +48,7 @@ class Channel:
         self.calibration = calibration
         self.sweep_time_s = 0.02
         self.triggers = 0
-        self._measure = measure
+        self.measure = measure
         self.calibrated_hz = self.frequency_hz
         self._finished: deque[Complexes] = deque([self._acquire()])
         self._shown = self._finished[0]
@@ -91,9 +89,21 @@ class Channel:
         self._under_way = [self._acquire() for _ in range(min(sweeps, self.averages))]
         self._ends_at = time.monotonic() + sweeps * self.sweep_time_s
 
+    def trigger_point(self) -> None:
+        """Measure the next point alone."""
+        self._collect()
+        point = self.triggers % len(self._shown)
+        self._shown = self._shown.copy()
+        self._shown[point] = self._acquire()[point]
+        self.triggers += 1
+
+    @property
+    def time_left_s(self) -> float:
+        return max(0.0, self._ends_at - time.monotonic()) if self._under_way else 0.0
+
     def wait(self) -> None:
         while self.busy:
-            time.sleep(max(0.0, self._ends_at - time.monotonic()))
+            time.sleep(self.time_left_s)
 
     def abort(self) -> None:
         self._collect()
@@ -121,7 +131,7 @@ class Channel:
 
     def _acquire(self) -> Complexes:
         distinct, places = np.unique(self.frequency_hz, return_inverse=True)  # the span may be zero
-        s = self._measure(distinct).s[places]
+        s = self.measure(distinct).s[places]
         return s if self.controls.output else np.full_like(s, 1e-5)
 
     def _collect(self) -> None:

@@ -1,30 +1,31 @@
-"""What every simulated analyser does: parse, reject what it does not know, and report errors."""
+"""What every simulated SCPI analyser does: parse, reject what it does not know, and report errors."""
 
 import re
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable
+from io import BufferedReader
 from typing import Any, ClassVar
 
 from station.model.arrays import Complexes
 from station.simulation.vna.channel import Channel, Controls
 from station.simulation.vna.scpi import Call, ScpiError, commands_in, header_pattern
+from station.simulation.vna.twin import Twin
 
-SERIAL = "SIMULATED"
 S_PARAMETERS = ("S11", "S21", "S12", "S22")
 FREQUENCY_RANGE_HZ = (9e3, 1.1e12)  # wider than any one model's, so that every template can be swept
 
 Handler = Callable[[Call], str | bytes | None]
 
+_MAX_LINE_BYTES = 4096
 _COMMAND_ERROR, _EXECUTION_ERROR = 32, 16
 
 
-class Instrument(ABC):
+class Instrument(Twin):
     """``panel`` holds the dialect's own settings, and ``traces`` maps name or number to parameter."""
 
     identity: ClassVar[str]
     separators: ClassVar[str] = ","
-    one_client: ClassVar[bool] = False
     max_points = 100_001
 
     def __init__(self, channel: Channel) -> None:
@@ -42,10 +43,18 @@ class Instrument(ABC):
         self.on("*WAI", lambda _: self.wait())
         self.on("*RST", self._reset)
 
-    def execute(self, line: str) -> bytes | None:
+    @property
+    def triggers(self) -> int:
+        return self.channel.triggers
+
+    def next_request(self, stream: BufferedReader) -> str | None:
+        line = stream.readline(_MAX_LINE_BYTES)
+        return line.decode("ascii", "replace") if line.endswith(b"\n") else None
+
+    def execute(self, request: str) -> bytes | None:
         """The reply to one line. A query that fails gives none."""
         replies = []
-        for header, parameters in commands_in(line, self.separators):
+        for header, parameters in commands_in(request, self.separators):
             try:
                 reply = self._dispatch(header, parameters)
             except ScpiError as error:
@@ -60,9 +69,11 @@ class Instrument(ABC):
     def on(self, notation: str, handler: Handler, parameters: int = 0) -> None:
         self._commands[header_pattern(notation)] = handler, parameters
 
-    def forget(self, header: str) -> None:
-        """Drop a command, as firmware without it would."""
-        self._commands = {known: how for known, how in self._commands.items() if not known.fullmatch(header)}
+    def forget(self, *headers: str) -> None:
+        """Drop commands, as firmware without them would."""
+        self._commands = {
+            known: how for known, how in self._commands.items() if not any(map(known.fullmatch, headers))
+        }
 
     def setting(
         self,
@@ -137,7 +148,7 @@ class Instrument(ABC):
         status, self._event_status = self._event_status, 0
         return self.show(status)
 
-    def _operation_complete(self, _: Call) -> str:
+    def _operation_complete(self, _: Call) -> str | None:
         self.wait()
         return self.show(1)
 

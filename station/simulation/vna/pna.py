@@ -7,8 +7,9 @@ import numpy as np
 from station.model.arrays import loss_db
 from station.simulation.vna.benchtop import NamedTraces
 from station.simulation.vna.channel import Channel
-from station.simulation.vna.instrument import S_PARAMETERS, SERIAL, whole
+from station.simulation.vna.instrument import S_PARAMETERS, whole
 from station.simulation.vna.scpi import Call, ScpiError
+from station.simulation.vna.settings import SERIAL
 
 
 class SimulatedPna(NamedTraces):
@@ -17,7 +18,9 @@ class SimulatedPna(NamedTraces):
 
     def __init__(self, channel: Channel) -> None:
         super().__init__(channel, "CH1_S11_1", "S11")
-        self.panel.update(mode="CONT", source="IMM", groups=1, snp_format="AUTO")
+        self.panel.update(mode="CONT", source="IMM", groups=1, snp_format="AUTO", equations=frozenset())
+        self.full_calibration = "Full 2 Port(1,2)"
+        self.on("CALCulate#:EQUation[:STATe]", self._set_equation, 1)
         self.on("CALCulate#:PARameter[:DEFine]:EXTended", self._define, 2)
         self.on("CALCulate#:PARameter:CATalog:EXTended?", self.catalogue)
         self.on("CALCulate#:MEASure<n>:X[:VALues]?", self._stimulus)
@@ -64,6 +67,16 @@ class SimulatedPna(NamedTraces):
             raise ScpiError(-221)
         self.define(call.text(), call.word(1).strip("'\""))
 
+    def _set_equation(self, call: Call) -> None:
+        others = self.panel["equations"] - {self.panel["selected"]}
+        self.panel["equations"] = others | {self.panel["selected"]} if call.switch() else others
+
+    def _selected_data(self, call: Call) -> str | bytes:
+        """A trace that shows an equation gives the parameter that was measured last."""
+        if self.panel["selected"] not in self.panel["equations"]:
+            return super()._selected_data(call)
+        return self.array(self.data(max(self.traces.values(), key=S_PARAMETERS.index)))
+
     def _stimulus(self, call: Call) -> str | bytes:
         if not 1 <= call.suffix <= len(self.traces):
             raise ScpiError(-114)
@@ -87,4 +100,4 @@ class SimulatedPna(NamedTraces):
     def _correction_type(self, _: Call) -> str:
         if not self.channel.corrects(self.selected_parameter):
             return '""'
-        return '"Full 2 Port(1,2)"' if self.channel.calibration == "full" else '"Full 1 Port(1)"'
+        return self.quoted(self.full_calibration if self.channel.calibration == "full" else "Full 1 Port(1)")

@@ -6,49 +6,46 @@ import socket
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Literal
 
 from station.errors import BenchError, StationError
-from station.simulation.vna.ena import SimulatedCopperMountain, SimulatedEna
+from station.simulation.vna.ena import SimulatedCopperMountain, SimulatedE5061a, SimulatedEna
+from station.simulation.vna.fieldfox import SimulatedFieldFox, SimulatedOnePathFieldFox
 from station.simulation.vna.instrument import Instrument
 from station.simulation.vna.librevna import SimulatedLibreVna
+from station.simulation.vna.nanovna_h import SimulatedNanoVnaH, SimulatedNanoVnaH4
+from station.simulation.vna.nanovna_v2 import SimulatedLiteVna, SimulatedNanoVnaV2
 from station.simulation.vna.pna import SimulatedPna
 from station.simulation.vna.rohde_schwarz import SimulatedZna, SimulatedZnb
+from station.simulation.vna.settings import Fault
+from station.simulation.vna.shockline import SimulatedShockLine
+from station.simulation.vna.siglent import SimulatedSiglent
+from station.simulation.vna.twin import Twin
 
-INSTRUMENTS: dict[str, type[Instrument]] = {
+INSTRUMENTS: dict[str, type[Instrument | SimulatedNanoVnaH | SimulatedNanoVnaV2]] = {
     "pna": SimulatedPna,
     "ena": SimulatedEna,
+    "e5061a": SimulatedE5061a,
     "znb": SimulatedZnb,
     "zna": SimulatedZna,
     "copper-mountain": SimulatedCopperMountain,
     "librevna": SimulatedLibreVna,
+    "fieldfox": SimulatedFieldFox,
+    "fieldfox-one-path": SimulatedOnePathFieldFox,
+    "shockline": SimulatedShockLine,
+    "siglent": SimulatedSiglent,
+    "nanovna-h": SimulatedNanoVnaH,
+    "nanovna-h4": SimulatedNanoVnaH4,
+    "nanovna-v2": SimulatedNanoVnaV2,
+    "litevna": SimulatedLiteVna,
 }
 
-FaultKind = Literal["silent", "late", "close", "cut"]
-
 _HOST = "127.0.0.1"
-_MAX_LINE_BYTES = 4096
-
-
-@dataclass(frozen=True)
-class Fault:
-    """From trigger number ``sweep`` on, it strikes ``times`` replies to queries that contain ``query``.
-
-    A reply is withheld, sent ``delay_s`` late, replaced by closing the link, or cut off half way.
-    """
-
-    kind: FaultKind
-    sweep: int = 1
-    times: int = 1
-    query: str = ":DATA"
-    delay_s: float = 7.5
 
 
 class AnalyserServer:
     """Serves from entering to leaving a ``with`` block. Port 0 takes any free port."""
 
-    def __init__(self, instrument: Instrument, port: int = 0, faults: Sequence[Fault] = ()) -> None:
+    def __init__(self, instrument: Twin, port: int = 0, faults: Sequence[Fault] = ()) -> None:
         self.instrument = instrument
         self.connections = 0
         self._faults = {fault: fault.times for fault in faults}
@@ -64,6 +61,8 @@ class AnalyserServer:
 
     @property
     def address(self) -> str:
+        if self.instrument.serial_port:
+            return f"socket://{_HOST}:{self.port}"
         return f"TCPIP::{_HOST}::{self.port}::SOCKET"
 
     def __enter__(self) -> AnalyserServer:
@@ -107,16 +106,18 @@ class AnalyserServer:
                 client.shutdown(socket.SHUT_RDWR)
 
     def _serve(self, client: socket.socket) -> None:
-        with suppress(OSError, StationError), client, client.makefile("rb") as lines:
+        with suppress(OSError, StationError), client, client.makefile("rb") as stream:
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            while (line := lines.readline(_MAX_LINE_BYTES)).endswith(b"\n"):
-                self._answer(client, line.decode("ascii", "replace"))
+            while (request := self.instrument.next_request(stream)) is not None:
+                self._answer(client, request)
         self._clients.discard(client)
 
     def _answer(self, client: socket.socket, line: str) -> None:
         with self._turn:
             reply = self.instrument.execute(line)
             fault = self._fault_for(line) if reply else None
+            if reply is None and (delay_s := self.instrument.reply_due_in_s()) is not None:
+                threading.Thread(target=self._send_when_due, args=(delay_s,), daemon=True).start()
         if reply is None or (fault and fault.kind == "silent"):
             return
         if fault and fault.kind == "close":
@@ -125,9 +126,18 @@ class AnalyserServer:
             self._closing.wait(fault.delay_s)
         client.sendall(reply[: len(reply) // 2] if fault and fault.kind == "cut" else reply)
 
+    def _send_when_due(self, delay_s: float) -> None:
+        self._closing.wait(delay_s)
+        with self._turn:
+            if reply := self.instrument.due_reply():
+                for client in self._clients.copy():
+                    with suppress(OSError):
+                        client.sendall(reply)
+
     def _fault_for(self, line: str) -> Fault | None:
         for fault, left in self._faults.items():
-            if left and fault.query in line.upper() and self.instrument.channel.triggers >= fault.sweep:
+            query = fault.query or self.instrument.data_query
+            if left and query in line.upper() and self.instrument.triggers >= fault.sweep:
                 self._faults[fault] -= 1
                 return fault
         return None

@@ -13,7 +13,8 @@ from station.simulation.vna.channel import Channel
 from station.simulation.vna.server import INSTRUMENTS, AnalyserServer
 
 FREQUENCY_HZ = np.linspace(10e9 + 7, 12e9 + 7, 101)  # 32 bits cannot hold these
-FAMILIES = ["pna", "ena", "znb", "copper-mountain", "librevna"]
+FAMILIES = ["pna", "ena", "znb", "copper-mountain", "librevna", "fieldfox", "shockline", "siglent"]
+KIND_UNKNOWN = ["shockline", "siglent"]  # they do not say which calibration they have
 
 
 class Device:
@@ -30,11 +31,20 @@ class Device:
         return Sweep(frequency_hz, self.s(frequency_hz))
 
     def matches(self, sweep):
-        return np.abs(sweep.s - self.s(sweep.frequency_hz)).max() < 2e-6  # LibreVNA gives six digits
+        errors = np.abs(sweep.s - self.s(sweep.frequency_hz))
+        return errors[:, :, : 1 if sweep.one_path else 2].max() < 2e-6  # LibreVNA gives six digits
 
 
 def instrument(family, device=None, calibration="full"):
     return INSTRUMENTS[family](Channel(device or Device(), FREQUENCY_HZ, calibration))
+
+
+def surprises(vna, analyser):
+    """Commands that were refused, and notes, beyond those that this model always causes."""
+    usual = ("SENS1:CORR:TYPE1?", "SENS1:CORR:TYPE2?") if "SNA5" in vna.identity else ()
+    usual += ("CALC:PAR2:DEF",) if analyser.one_path else ()
+    notes = [note for note in analyser.notes if "not of which kind" not in note]
+    return [header for header in vna.rejected if header not in usual] + notes
 
 
 def tell(vna, *lines):

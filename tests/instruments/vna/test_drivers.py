@@ -4,10 +4,20 @@ import numpy as np
 import pytest
 
 from station.errors import BenchError
-from station.instruments.vna.analyser import UncalibratedError, dialect_for
+from station.instruments.vna.analyser import UncalibratedError
+from station.instruments.vna.families import dialect_for
 from station.instruments.vna.settings import Stimulus
-from station.simulation.vna.server import INSTRUMENTS
-from tests.instruments.vna.rig import FAMILIES, FREQUENCY_HZ, Device, connected, front_panel, instrument, tell
+from tests.instruments.vna.rig import (
+    FAMILIES,
+    FREQUENCY_HZ,
+    KIND_UNKNOWN,
+    Device,
+    connected,
+    front_panel,
+    instrument,
+    surprises,
+    tell,
+)
 
 AVERAGING = ["SENS1:AVER ON", "SENS1:AVER:COUN 4"]
 UNUSUAL_PANELS = {
@@ -37,6 +47,9 @@ UNUSUAL_PANELS = {
         "FORM:BORD NORM",
     ],
     "copper-mountain": [*AVERAGING, "TRIG:SOUR EXT", "OUTP OFF"],
+    "fieldfox": ["SENS:AVER:COUN 4", "CALC:PAR:COUN 4", "CALC:PAR4:DEF S21", "FORM REAL,32"],
+    "shockline": [*AVERAGING, "CALC1:PAR:COUN 16", "FORM:DATA REAL", "SENS1:HOLD:FUNC HOLD"],
+    "siglent": [*AVERAGING, "DISP:WIND:TRAC2 1", "CALC:PAR2:DEF S21", "TRIG:SOUR EXT", "OUTP OFF"],
     "librevna": [
         "VNA:ACQ:AVG 4",
         "VNA:TRAC:PAUSE S21",
@@ -49,7 +62,7 @@ UNUSUAL_PANELS = {
 }
 
 
-@pytest.mark.parametrize("family", INSTRUMENTS)
+@pytest.mark.parametrize("family", [*FAMILIES, "zna", "e5061a", "fieldfox-one-path"])
 def test_every_sweep_is_fresh_and_the_analyser_is_left_as_found(family):
     device = Device()
     vna = instrument(family, device)
@@ -62,7 +75,7 @@ def test_every_sweep_is_fresh_and_the_analyser_is_left_as_found(family):
         assert analyser.identity == vna.identity
         assert analyser.calibration.startswith("on")
     assert front_panel(vna) == found
-    assert (list(vna.rejected), analyser.notes) == ([], [])
+    assert not surprises(vna, analyser)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -75,10 +88,10 @@ def test_averaging_odd_traces_and_triggers_neither_mislead_nor_get_lost(family):
         for device.gain in (0.5, 0.9):
             assert device.matches(analyser.measure())
     assert front_panel(vna) == found
-    assert not vna.rejected
+    assert not surprises(vna, analyser)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [*FAMILIES, "e5061a"])
 def test_a_sweep_holds_the_whole_average(family):
     gains = iter([1, 0.2, 0.4, 0.6, 0.8])
 
@@ -88,7 +101,7 @@ def test_a_sweep_holds_the_whole_average(family):
             return super().__call__(frequency_hz)
 
     vna = instrument(family, Wandering())
-    tell(vna, *(["VNA:ACQ:AVG 4"] if family == "librevna" else AVERAGING))
+    tell(vna, *{"librevna": ["VNA:ACQ:AVG 4"], "fieldfox": ["SENS:AVER:COUN 4"]}.get(family, AVERAGING))
     with connected(vna) as (analyser, _):
         assert np.abs(analyser.sweep().s[:, 1, 0]) == pytest.approx(0.5 * 0.7, abs=1e-5)
 
@@ -137,9 +150,13 @@ def test_the_bench_files_sweep_is_used_and_then_taken_back(family):
     device = Device()
     vna = instrument(family, device)
     found = front_panel(vna)
-    with connected(vna, stimulus=Stimulus(10.5e9, 11.5e9, 51, 3000, -5)) as (analyser, _):
+    power_dbm = None if family == "shockline" else -5
+    with connected(vna, stimulus=Stimulus(10.5e9, 11.5e9, 51, 3000, power_dbm)) as (analyser, _):
         sweep = analyser.measure()
-        assert (vna.channel.controls.if_bandwidth_hz, vna.channel.controls.power_dbm) == (3000, -5)
+        assert (vna.channel.controls.if_bandwidth_hz, vna.channel.controls.power_dbm) == (
+            3000,
+            power_dbm or -10,
+        )
     assert np.array_equal(sweep.frequency_hz, np.linspace(10.5e9, 11.5e9, 51))
     assert device.matches(sweep)
     assert ("interpolated" in analyser.calibration) == (family in ("pna", "znb"))
@@ -163,8 +180,11 @@ def test_a_setting_that_is_refused_or_rounded_is_reported():
         assert analyser.notes == ["The analyser set if_bandwidth to 1500, not to 1234."]
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize(("calibration", "state"), [("off", "off"), ("one-port", "incomplete")])
+@pytest.mark.parametrize(
+    ("family", "calibration", "state"),
+    [(family, "off", "incomplete" if family == "fieldfox" else "off") for family in FAMILIES]
+    + [(family, "one-port", "incomplete") for family in FAMILIES if family not in KIND_UNKNOWN],
+)
 def test_an_uncalibrated_sweep_needs_consent(family, calibration, state):
     vna = instrument(family, calibration=calibration)
     found = front_panel(vna)
@@ -292,6 +312,10 @@ def test_librevna_needs_its_hardware_and_a_recent_program():
         ("Keysight Technologies,E5071C,MY1,B.14.00", "Keysight ENA"),
         ("Keysight Technologies,E5063A,MY1,A.05.08", "Keysight ENA"),
         ("Rohde&Schwarz,ZVA40-4Port,1,4.11", "Rohde & Schwarz"),
+        ("Planar, S50244, 1, 24.1.1/2", "Copper Mountain"),
+        ("Agilent Technologies,N9914A,MY1,A.07.75,2014-01-01.10:00", "Keysight FieldFox"),
+        ("ANRITSU,MS46122B,1,V2025.4.3,V2.3.20", "Anritsu ShockLine"),
+        ("Siglent Technologies,SNA5002A,1,V1.0", "Siglent SNA5000A"),
         ("CMT, S5085, 1, 19.1.1/1", "Copper Mountain"),
     ],
 )

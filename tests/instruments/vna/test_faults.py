@@ -11,7 +11,7 @@ from station.instruments.vna import link
 from station.instruments.vna.analyser import open_analyser
 from station.instruments.vna.settings import AnalyserSettings
 from station.simulation.vna.server import AnalyserServer, Fault
-from tests.instruments.vna.rig import FAMILIES, Device, closed_port, connected, front_panel, instrument
+from tests.instruments.vna.rig import Device, closed_port, connected, front_panel, instrument
 
 TIMEOUT_S = 0.8
 CAUSES = {
@@ -50,7 +50,7 @@ def test_a_lasting_fault_is_named_and_the_trigger_is_still_put_back(kind):
     assert front_panel(vna) == found
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ["pna", "ena", "znb", "librevna", "fieldfox", "shockline"])
 def test_the_link_may_close_at_any_reply_at_all(family):
     def run(fatal):
         device, replies = Device(), []

@@ -6,7 +6,15 @@ import pytest
 from station.instruments.vna.analyser import UncalibratedError
 from station.instruments.vna.settings import Stimulus
 from station.model.sweep import Sweep
-from tests.instruments.vna.rig import FAMILIES, FREQUENCY_HZ, Device, connected, front_panel, instrument
+from tests.instruments.vna.rig import (
+    FAMILIES,
+    FREQUENCY_HZ,
+    Device,
+    connected,
+    front_panel,
+    instrument,
+    surprises,
+)
 
 OWN_SPAN = tuple(FREQUENCY_HZ[[0, -1]])
 
@@ -33,7 +41,7 @@ def test_spans_are_fresh_and_clipped_and_the_operators_sweep_comes_back(family):
             assert (extent(sweep), device.matches(sweep)) == (expected, True)
         assert analyser.calibrated_span_hz == OWN_SPAN
     assert front_panel(vna) == found
-    assert (list(vna.rejected), analyser.notes) == ([], [])
+    assert not surprises(vna, analyser)
 
 
 @pytest.mark.parametrize("family", ["pna", "znb"])
@@ -74,6 +82,7 @@ def test_the_points_are_clipped_to_the_models_limit(family):
     ("family", "control", "unknown", "cause"),
     [
         ("pna", "interpolation", None, "interpolation is off"),
+        ("shockline", "interpolation", None, "interpolation is not on"),
         ("ena", "interpolation", None, "loses its calibration"),
         ("znb", "segments_hz", None, "sweeps in segments"),
         ("ena", "segments_hz", "SENS1:SWE:TYPE?", "does not follow"),
@@ -93,7 +102,7 @@ def test_a_span_that_would_do_harm_gives_way_to_the_operators_sweep(family, cont
         for device.gain in (0.5, 0.9):
             sweep = analyser.measure_span(10.5e9, 11e9, 201)
             assert (extent(sweep), device.matches(sweep)) == ((*OWN_SPAN, 101), True)
-    assert [cause in note for note in analyser.notes] == [True]
+    assert sum(cause in note for note in analyser.notes) == 1
     assert front_panel(vna) == found
 
 
