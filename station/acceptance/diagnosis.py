@@ -6,23 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from station.acceptance.checks import Inspection
+from station.acceptance.interpolation import S21
 from station.acceptance.verdict import Check
+from station.acceptance.wording import describe_detuning, describe_entry, describe_loss, describe_rework
 from station.extraction import Extraction
 from station.model.arrays import loss_db
-from station.model.entries import entry_nodes, self_couplings
-from station.model.geometry import machining_error
+from station.model.entries import self_couplings
 from station.model.response import passband_grid, response, response_and_jacobian, return_loss_db
-from station.model.sweep import Sweep
 from station.model.template import Template
+from station.model.units import format_frequency
 
-_NO_TRANSMISSION_DB = 40.0
-_NO_REFLECTION_DB = 6.0
-_NEAR_DB = 3.0
-_POOR_FIT = 0.02
-_MOST_NAMED = 4
+POOR_FIT = 0.02  # in rms |S|; the published measurements of real cavity filters are fitted closer
+
+_NO_TRANSMISSION_DB = 40.0  # no filter that is near its band loses so much
+_NEAR_DB = 3.0  # of return loss: further below what its Q allows, a unit has other faults too
+_MOST_NAMED = 4  # as many as a person acts on at once
 _WORTH_NAMING = 0.3  # of the greatest effect
-_LEAST_DEVIATION = 0.003
-_LOW_Q = 0.75  # of the template's
+_LEAST_DEVIATION = 0.003  # in M0: it moves a 20 dB return loss by about 0.3 dB
+_SPUR_REACH = 0.25  # of the bandwidth: the design's own lobes are broader
+_SPUR_DB = 3.0  # a resonance stands at least this far above a stopband
 
 
 @dataclass(frozen=True)
@@ -35,19 +37,27 @@ class _Fault:
 
 
 def likely_cause(
-    failed: Sequence[Check], sweep: Sweep, template: Template, found: Extraction | None, refusal: str
+    failed: Sequence[Check], inspection: Inspection, found: Extraction | None, refusal: str, marginal: str
 ) -> str:
-    """Sentences, the likeliest first. ``refusal`` is why there is no extraction, if there is none."""
-    if no_filter := _not_a_filter(failed, sweep):
-        return no_filter
-    causes = _beyond_the_template(failed, sweep, template)
+    """Sentences, the likeliest first.
+
+    ``refusal`` is why there is no extraction, if there is none, and ``marginal`` describes a near miss.
+    """
+    template = inspection.template
+    if loss_db(inspection.sweep.s[:, 1, 0]).min() > _NO_TRANSMISSION_DB:
+        return "Nothing passes through: the unit is not connected, has a short, or is far out of tune."
+    spurs = {check.name: spur for check in failed if (spur := _spur(check, inspection, found))}
+    causes = [*_beyond_the_template(failed, inspection), *dict.fromkeys(spurs.values())]
+    if len(spurs) == len(failed):  # no screw removes a spur, and the fit has bent to follow it
+        return " ".join(causes)
+    causes += [marginal] if marginal else []
     if found is None:
         return " ".join([*causes, f"The matrix could not be extracted: {refusal.rstrip('.')}."])
     causes += _unstated_loss(failed, template, found)
     causes += _greatest([*_wrong_entries(failed, template, found), *_low_q(template, found)])
     if any(check.kind in ("rejection", "zero") for check in failed):
         causes += _wrong_zeros(template, found)
-    if found.fit_rms > _POOR_FIT:
+    if found.fit_rms > POOR_FIT:
         causes.append("The template's model fits the sweep poorly; check that it is the right product.")
     return (
         " ".join(causes)
@@ -55,20 +65,37 @@ def likely_cause(
     )
 
 
-def _not_a_filter(failed: Sequence[Check], sweep: Sweep) -> str:
-    if loss_db(sweep.s[:, 1, 0]).min() > _NO_TRANSMISSION_DB:
-        return "Nothing passes through: the unit is not connected, has a short, or is far out of tune."
-    unselective = any(check.kind == "rejection" for check in failed)
-    if unselective and loss_db(sweep.s[:, 0, 0]).min() > _NO_REFLECTION_DB:
-        return "The stopband does not reflect, as if a line or a pad were connected instead of the unit."
-    return ""
+def _spur(check: Check, inspection: Inspection, found: Extraction | None) -> str:
+    """A narrow peak in the stopband, or dip in the passband, that the unit's own resonators do not make."""
+    if check.kind not in ("rejection", "insertion_loss", "ripple") or check.frequency_hz is None:
+        return ""
+    traces, template, worst_hz = inspection.traces, inspection.template, check.frequency_hz
+    # A far spur is broad, since its width goes with its own frequency and not with the filter's bandwidth.
+    reach_hz = _SPUR_REACH * max(template.band.bandwidth_hz, abs(worst_hz - template.band.center_hz))
+    low_hz, high_hz = np.clip([worst_hz - reach_hz, worst_hz + reach_hz], *traces.frequency_hz[[0, -1]])
+    sign, least_db = (1, _SPUR_DB) if check.kind == "rejection" else (-1, -check.margin)
+    frequency_hz, values = traces.around_extremes(low_hz, high_hz)
+    loss = loss_db(values[:, S21])
+    beyond = sign * (loss_db((found or template).response(frequency_hz)[:, 1, 0]) - loss)
+    # The model's own nulls are never quite the unit's, so only the strongest points count.
+    at_worst = np.abs(frequency_hz - worst_hz).argmin()
+    peak = np.argmin(np.where(beyond >= beyond[at_worst] - _SPUR_DB / 2, sign * loss, np.inf))
+    sides = (loss[frequency_hz < frequency_hz[peak]], loss[frequency_hz > frequency_hz[peak]])
+    stands_out = all(side.size and (sign * (side - loss[peak])).max() > least_db for side in sides)
+    if not (stands_out and beyond[at_worst] > least_db / 2):
+        return ""
+    where = format_frequency(float(f"{frequency_hz[peak]:.5g}"))
+    return (
+        f"There is a spur at {where}, where S21 {'rises' if sign > 0 else 'dips'} to -{loss[peak]:.1f} dB; "
+        "look for a resonance of the housing, a long screw or a higher mode."
+    )
 
 
-def _beyond_the_template(failed: Sequence[Check], sweep: Sweep, template: Template) -> list[str]:
-    grid = sweep.frequency_hz
-    cells = np.round(2000 * np.arcsinh(template.band.omega(grid)))
+def _beyond_the_template(failed: Sequence[Check], inspection: Inspection) -> list[str]:
+    template, grid = inspection.template, inspection.sweep.frequency_hz
+    cells = np.round(2000 * np.arcsinh(inspection.omega))
     thinned = grid[(np.diff(cells, prepend=np.inf) != 0) | (np.diff(cells, append=np.inf) != 0)]
-    perfect = Inspection(Sweep(thinned, template.response(thinned)), template).response()
+    perfect = Inspection(template.sweep(thinned), template).response()
     names = {check.name for check in failed}
     for check in (measured.check for measured in perfect):
         if check.name in names and not check.passed:
@@ -123,58 +150,22 @@ def _wrong_entries(failed: Sequence[Check], template: Template, found: Extractio
     if template.order > 1 and faults.keys() >= set(resonators) and np.ptp(shifts) < abs(shifts.mean()) / 2:
         effect = max(faults.pop(entry).effect for entry in resonators)
         return [
-            _Fault(effect, f"The whole filter is tuned {_offset(shifts.mean(), template)}."),
+            _Fault(effect, f"The whole filter is tuned {describe_detuning(shifts.mean(), template)}."),
             *faults.values(),
         ]
     return list(faults.values())
 
 
 def _describe(entry: str, deviation: float, template: Template) -> str:
-    row, column = entry_nodes(entry, template.order)
-    if row == column and 1 <= row <= template.order:
-        return (
-            f"Resonator {row} is tuned {_offset(deviation, template)}{_rework(entry, deviation, template)}."
-        )
-    if entry not in template.m0:
-        return f"There is a stray coupling {entry} of {deviation:.2g}; look for a leak."
-    nominal = template.m0[entry]
-    if abs(nominal) <= abs(deviation):
-        return f"Coupling {entry} is {nominal + deviation:.3f} where {nominal:.3f} is wanted."
-    error = f"{abs(deviation / nominal):.1%} too {'strong' if deviation * nominal > 0 else 'weak'}"
-    return f"Coupling {entry} is {error}{_rework(entry, deviation, template)}."
-
-
-def _offset(self_coupling: float, template: Template) -> str:
-    """A resonator is in tune where Omega + M = 0, so a positive deviation lowers it."""
-    shift_hz = float(template.band.frequency(-self_coupling)) - template.band.center_hz
-    return f"{abs(shift_hz) / 1e6:.3g} MHz {'high' if shift_hz > 0 else 'low'}"
-
-
-def _rework(entry: str, deviation: float, template: Template) -> str:
-    found = machining_error(template.geometry, entry, deviation)
-    if found is None:
-        return ""
-    dimension, error_mm = found
-    return f", as if its {dimension} were {abs(error_mm):.3f} mm too {'large' if error_mm > 0 else 'small'}"
+    remedy = describe_rework(entry, deviation, template) if entry in template.m0 else "; look for a leak"
+    return f"{describe_entry(entry, deviation, template)}{remedy}."
 
 
 def _low_q(template: Template, found: Extraction) -> list[_Fault]:
-    """The mean decides: a sweep shows the total loss much better than each resonator's share."""
-    band, expected, measured = template.band, np.array(template.dcm.loss), np.array(found.dcm.loss)
-    if not expected.any() or measured.mean() * _LOW_Q < expected.mean():
+    if not (sentence := describe_loss(template, found.dcm.loss)):
         return []
-    excess = measured - expected
-    if template.order > 2 and excess.max() > 0.6 * excess.sum():
-        worst = excess.argmax()
-        subject, have, want = f"Resonator {worst + 1} has", measured[worst], expected[worst]
-    else:
-        subject, have, want = "The resonators have", measured.mean(), expected.mean()
     omega = passband_grid(8 * template.order + 1)
     change = response(replace(template.dcm, loss=found.dcm.loss), omega) - response(template.dcm, omega)
-    sentence = (
-        f"{subject} a Q of about {band.unloaded_q(have):.0f}, not {band.unloaded_q(want):.0f}; "
-        "check the plating, the joints and the screws' contact."
-    )
     return [_Fault(float(np.abs(change).max()), sentence)]
 
 

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station.model.arrays import Complexes, Reals
+from station.model.noise import noise_rms
+from station.model.port_delay import without_spin
 from station.model.sweep import Sweep
 
 Indices = NDArray[np.intp]
@@ -40,11 +42,13 @@ class Traces:
     @classmethod
     def of(cls, sweep: Sweep, filter_phase: Reals) -> Traces:
         """``filter_phase`` is the phase that the filter's own poles are expected to give at each point."""
-        frequency_hz = sweep.frequency_hz
-        measured = sweep.s[:, [0, 1, 1], [0, 1, 0]]
-        spin = _phase_per_hertz(frequency_hz, measured * np.exp(-1j * filter_phase)[:, None])
-        values = measured * np.exp(-1j * np.outer(frequency_hz - frequency_hz[0], spin))
-        return cls(frequency_hz, values, _noise(frequency_hz, values))
+        values = without_spin(sweep.frequency_hz, sweep.s[:, [0, 1, 1], [0, 1, 0]], filter_phase)
+        return cls(sweep.frequency_hz, values, noise_rms(sweep.frequency_hz, values))
+
+    def within(self, low_hz: float, high_hz: float) -> slice:
+        """The measured points from low to high, both included."""
+        grid = self.frequency_hz
+        return slice(int(np.searchsorted(grid, low_hz)), int(np.searchsorted(grid, high_hz, side="right")))
 
     def at(self, frequency_hz: Reals) -> Complexes:
         """All three traces, with shape (frequencies, 3)."""
@@ -142,32 +146,3 @@ def _weights(nodes: Reals, values: Complexes, noise: Reals) -> Complexes:
     triangle = np.asarray(np.linalg.qr(system[:, :, ::-1], mode="r"))
     coefficients = np.linalg.solve(triangle[:, :-1, :-1], -triangle[:, :-1, -1:])
     return polynomial * (1 + powers[:, :, :0:-1] @ coefficients)[:, :, 0]
-
-
-def _phase_per_hertz(frequency_hz: Reals, values: Complexes) -> Reals:
-    """The median slope of each column's phase, weighted towards the points that stand above the noise.
-
-    A long line can spin a whole turn in one step of a coarse segment, so the finest steps count the turns.
-    """
-    steps, turns = np.diff(frequency_hz)[:, None], values[1:] * values[:-1].conj()
-
-    def median_slope(turns: Complexes, steps: Reals) -> Reals:
-        weights = np.abs(turns) + 1e-300
-        return np.quantile(np.angle(turns) / steps, 0.5, axis=0, weights=weights, method="inverted_cdf")
-
-    fine = steps[:, 0] <= 1.01 * np.median(steps)
-    rough = median_slope(turns[fine], steps[fine])
-    return rough if fine.all() else rough + median_slope(turns * np.exp(-1j * rough * steps), steps)
-
-
-def _noise(frequency_hz: Reals, values: Complexes) -> Reals:
-    """Rms scatter of each column, from sixth differences where the trace is smoothest."""
-    starts = np.unique(np.linspace(0, len(frequency_hz) - 7, 200).astype(int))
-    window = starts[:, None] + np.arange(7)
-    nodes = frequency_hz[window] - frequency_hz[starts, None]
-    nodes /= nodes[:, -1:]
-    weights = 1 / (nodes[:, :, None] - nodes[:, None, :] + np.eye(7)).prod(axis=2)
-    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-    scatter = np.abs(weights[:, None, :] @ values[window])[:, 0]
-    quartile = np.sort(scatter, axis=0)[len(scatter) // 4]
-    return quartile / np.sqrt(-np.log(0.75))  # the lower quartile of Rayleigh's distribution

@@ -2,20 +2,49 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from station.acceptance.checks import Inspection, MeasuredCheck
-from station.acceptance.diagnosis import likely_cause
-from station.acceptance.verdict import Check, Verdict
+from station.acceptance.defects import Defect, find_defects
+from station.acceptance.diagnosis import POOR_FIT, likely_cause
+from station.acceptance.interpolation import S21
+from station.acceptance.limits import judged_band_hz
+from station.acceptance.marginal import describe_marginal
+from station.acceptance.verdict import Verdict
 from station.errors import SweepError
 from station.extraction import Extraction, ExtractionError, extract
-from station.model.deembedding import deembed
+from station.model.arrays import loss_db
+from station.model.deembedding import deembed, renormalise
 from station.model.sweep import Sweep
 from station.model.template import Template
-from station.model.validity import measured_part
+from station.model.units import format_span
+from station.model.validity import COPIED_NOTE, measured_part
 
 if TYPE_CHECKING:
     import skrf
+
+_FAR_OFF_DB = 20.0  # more loss than is allowed, in most of the passband: no finer sweep could pass the unit
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What one sweep shows of the ports that it measured.
+
+    With a ``doubt``, ``verdict`` holds the checks as they read, and is no verdict on the unit. A
+    ``bench_fault`` is a doubt that no tuning will remove, such as pads or gain.
+    """
+
+    verdict: Verdict
+    doubt: str = ""
+    bench_fault: bool = False
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict.passed and not self.doubt
 
 
 def as_specified(sweep: Sweep | skrf.Network, template: Template) -> Sweep:
@@ -35,54 +64,164 @@ def judge(
 ) -> Verdict:
     """Check a sweep against the template's limits, or raise ``SweepError`` if it cannot decide them.
 
-    With ``explain``, the matrix is extracted for the record and for the cause of a failure. Without, it is
-    extracted only for tolerances on its entries. ``extraction`` is this sweep's, if the caller has it.
+    A pass needs a believable measurement of both ports; a failure, one miss that no defect of the
+    measurement could explain. With ``explain``, the matrix is extracted for the record and for the cause of
+    a failure. Without, it is extracted only for tolerances on its entries. ``extraction`` is this sweep's,
+    if the caller has it.
     """
-    sweep = Sweep.of(sweep)
-    inspection = Inspection(sweep, template)
-    measured_checks = inspection.response()
-    tolerances, refusal = template.limits.entry_tolerances, ""
-    if extraction is None and (explain or tolerances):
-        extraction, refusal = _try_to_extract(sweep, template)
+    sweep = as_specified(sweep, template)
+    assessment = assess(sweep, template, extraction=extraction, explain=explain)
+    if assessment.doubt:
+        raise SweepError(f"the sweep cannot be judged: {assessment.doubt}")
+    if sweep.one_path and assessment.passed:
+        seen = "S22 is a copy of S11" if sweep.mirrored else "S22 is blank"
+        raise SweepError(
+            f"port 1 meets every limit, but port 2 was not measured: {seen}. Turn the unit round, sweep it "
+            "again, and judge both sweeps together (--reverse FILE)"
+        )
+    return assessment.verdict
+
+
+def assess(
+    sweep: Sweep | skrf.Network,
+    template: Template,
+    *,
+    extraction: Extraction | None = None,
+    explain: bool = False,
+) -> Assessment:
+    """As `judge`, for a unit that is being tuned: a doubt is returned, and one path is enough.
+
+    Raises ``SweepError`` only for a sweep that does not cover the limits.
+    """
+    inspection = Inspection(as_specified(sweep, template), template)
+    checks = inspection.response()
+    defects = find_defects(inspection, checks)
+    if doubt := _no_verdict(inspection, checks, defects):
+        is_gross = any(defect.severity == "gross" for defect in defects)
+        return Assessment(Verdict(tuple(each.check for each in checks)), doubt, is_gross)
+
+    checks = [_weighed(each, defects) for each in checks]
+    needs_matrix, refusal = bool(template.limits.entry_tolerances) and not any(map(_surely_fails, checks)), ""
+    if extraction is None and (explain or needs_matrix):
+        extraction, refusal = _try_to_extract(inspection.sweep, template)
     if extraction is not None:
-        measured_checks += inspection.entries(extraction)
+        checks += [_weighed(each, defects) for each in inspection.entries(extraction)]
 
-    doubts = [measured.undecided_because for measured in measured_checks if measured.undecided_because]
-    if tolerances and extraction is None:
+    doubts = [defect.cause for defect in defects if defect.severity == "serious"]
+    doubts += [each.undecided_because for each in checks if each.undecided_because]
+    if template.limits.entry_tolerances and refusal:
         doubts.append(f"the entries have tolerances, but the matrix cannot be extracted: {refusal}")
-    failed = [
-        measured.check
-        for measured in measured_checks
-        if not (measured.undecided_because or measured.check.passed)
+    if doubts and not any(
+        map(_surely_fails, checks)
+    ):  # one sure failure settles it, whatever else is in doubt
+        return Assessment(Verdict(tuple(each.check for each in checks)), doubts[0])
+
+    notes = [f"Not judged: {doubt}." for doubt in dict.fromkeys(doubts)]
+    notes += [each.note for each in checks if each.note]
+    notes += _conditions(inspection)
+    notes += [
+        f"{defect.cause[0].upper()}{defect.cause[1:]}." for defect in defects if defect.cause not in doubts
     ]
-    if doubts and not failed:  # one sure failure settles the verdict, whatever else is in doubt
-        raise SweepError(f"the sweep cannot be judged: {doubts[0]}")
+    verdict = Verdict(tuple(each.check for each in checks if _is_listed(each, template)), "", tuple(notes))
+    if explain:
+        verdict = _explained(verdict, checks, inspection, extraction, refusal)
+    return Assessment(_with_matrix(verdict, template, extraction) if extraction else verdict)
 
-    checks = _decided(measured_checks)
-    notes = [f"Not judged: {undecided_because}." for undecided_because in doubts]
-    notes += [measured.note for measured in measured_checks if measured.note]
-    if not any(measured.check.kind == "rejection" for measured in measured_checks):
-        notes.append("Rejection was not checked: no mask is stated, and the sweep does not reach the skirts.")
+
+def _no_verdict(inspection: Inspection, checks: list[MeasuredCheck], defects: list[Defect]) -> str:
+    """Why the sweep can neither pass nor fail the unit, whatever its checks read."""
+    if gross := [defect.cause for defect in defects if defect.severity == "gross"]:
+        return gross[0]
+    if inspection.coarse and not _is_far_off(inspection, checks):
+        return next(iter(inspection.coarse.values()))
+    sweep, template = inspection.sweep, inspection.template
+    if sweep.file_ohms and template.limits.ports.impedance_ohm is None and any(map(_surely_fails, checks)):
+        as_saved = replace(sweep, s=renormalise(sweep.s, sweep.ohms, sweep.file_ohms))
+        if not any(map(_surely_fails, Inspection(as_saved, template).response())):
+            return (
+                f"the unit meets its limits in its file's {sweep.file_ohms:g} ohms, but not renormalised to "
+                f"{sweep.ohms:g}; state which is meant in the spec, as impedance_ohm = {sweep.file_ohms:g}"
+            )
+    return ""
+
+
+def _is_far_off(inspection: Inspection, checks: list[MeasuredCheck]) -> bool:
+    loss = loss_db(inspection.traces.values[inspection.passband, S21])
+    allowed = next(each.check.limit for each in checks if each.check.kind == "insertion_loss")
+    return loss.size > 0 and bool(np.median(loss) > allowed + _FAR_OFF_DB)
+
+
+def _weighed(measured: MeasuredCheck, defects: list[Defect]) -> MeasuredCheck:
+    cause = next((defect.cause for defect in defects if defect.could_turn(measured)), "")
+    return measured.undecided(cause) if cause else measured
+
+
+def _surely_fails(measured: MeasuredCheck) -> bool:
+    return not (measured.undecided_because or measured.check.passed)
+
+
+def _is_listed(measured: MeasuredCheck, template: Template) -> bool:
+    """Every verdict quotes return loss. Beside stated masks, a skirt is of interest only if it fails."""
+    if measured.requirement.is_skirt and template.limits.rejection:
+        return _surely_fails(measured)
+    return not measured.undecided_because or measured.check.kind == "return_loss"
+
+
+def _conditions(inspection: Inspection) -> Iterator[str]:
+    """What a reader of the checks must know of how they were made."""
+    sweep, template = inspection.sweep, inspection.template
+    limits, ports = template.limits, template.limits.ports
+    if not any(each.kind == "rejection" for each in inspection.requirements):
+        yield "Rejection was not checked: no mask is stated, and the sweep does not reach the skirts."
+    if sweep.one_path:
+        yield f"Port 2 was not judged: {COPIED_NOTE if sweep.mirrored else 'only S11 and S21 were measured'}."
+    if any(ports.pads_db):
+        yield "Pads of {:g} dB and {:g} dB were de-embedded.".format(*ports.pads_db)
+    for port, fixture in enumerate(ports.fixtures, start=1):
+        if fixture:
+            yield f"The fixture at port {port} was de-embedded."
+    if sweep.file_ohms not in (None, sweep.ohms):
+        yield f"The data were renormalised from their file's {sweep.file_ohms:g} ohms to {sweep.ohms:g}."
+    elif sweep.ohms != 50:
+        yield f"The unit is judged in {sweep.ohms:g} ohms."
+    if heat := limits.temperature:
+        yield (
+            f"To hold from {heat.min_c:g} to {heat.max_c:g} C at {heat.expansion_ppm_per_c:g} ppm/C, "
+            f"a unit at {heat.test_c:g} C is judged over {format_span(*judged_band_hz(template))}, "
+            "and its masks are widened likewise."
+        )
+    elif limits.passband_hz:
+        yield f"The passband is judged over {format_span(*limits.passband_hz)}."
     if template.geometry and template.geometry.te10_only:
-        notes.append("The template is a TE10-only design, which a machined filter need not follow.")
-    cause = likely_cause(failed, sweep, template, extraction, refusal) if failed and explain else ""
-    if extraction is None:
-        return Verdict(checks, cause, tuple(notes))
-    if extraction.reversed:
-        notes.append("The unit seems to be mounted the other way round; entries are numbered as designed.")
-    seen = [entry for entry in extraction.m0 if entry not in extraction.unseen]
-    m0 = {entry: float(extraction.m0[entry]) for entry in seen}
+        yield "The template is a TE10-only design, which a machined filter need not follow."
+
+
+def _explained(
+    verdict: Verdict,
+    checks: list[MeasuredCheck],
+    inspection: Inspection,
+    found: Extraction | None,
+    refusal: str,
+) -> Verdict:
+    fits = found is not None and found.fit_rms <= POOR_FIT
+    marginal = describe_marginal(verdict.checks, inspection, found if fits else None)
+    notes = [marginal] if marginal and verdict.passed else []
+    if not fits:
+        notes.append(
+            "No coupling matrix of the template's form fits the sweep; it is judged on its limits alone."
+        )
+    failed = [each.check for each in checks if _surely_fails(each)]
+    cause = likely_cause(failed, inspection, found, refusal, marginal) if failed else ""
+    return replace(verdict, cause=cause, notes=(*verdict.notes, *notes))
+
+
+def _with_matrix(verdict: Verdict, template: Template, found: Extraction) -> Verdict:
+    notes = verdict.notes
+    if found.reversed:
+        notes += ("The unit seems to be mounted the other way round; entries are numbered as designed.",)
+    m0 = {entry: float(value) for entry, value in found.m0.items() if entry not in found.unseen}
     deviation = {entry: value - template.m0.get(entry, 0.0) for entry, value in m0.items()}
-    return Verdict(checks, cause, tuple(notes), m0, deviation)
-
-
-def _decided(measured_checks: list[MeasuredCheck]) -> tuple[Check, ...]:
-    """Return loss is always kept, since every verdict quotes it."""
-    return tuple(
-        each.check
-        for each in measured_checks
-        if not each.undecided_because or each.check.kind == "return_loss"
-    )
+    return replace(verdict, notes=notes, m0=m0, deviation=deviation)
 
 
 def _try_to_extract(sweep: Sweep, template: Template) -> tuple[Extraction | None, str]:

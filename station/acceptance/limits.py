@@ -19,17 +19,23 @@ _ALLOWANCE_DB = 1.0  # a real unit's dispersion and couplings are never quite th
 _TYPICAL_LOSS = 0.008  # f0 / (BW Q), taken when no Q is stated: a Q of 5000 at 2.5% bandwidth
 _MOST_FOR_LOSS_DB = 1.0  # of return loss, given up to a loss that is only a guess
 _HEAVY_LOSS = 0.06  # combline and stripline filters come close to it
-_SKIRT_DB = 30.0
-_SKIRT_OMEGA = np.linspace(1.1, 3.5, 49)
-_SKIRT_POINTS = 8
+_SPARE_LOSS_DB = 0.5  # for connectors, and for the mismatch of a unit with 10 dB of return loss
+_SKIRT_DB = 30.0  # deep enough to tell a filter from a cable, and well above any analyser's floor
+_SKIRT_OMEGA = np.linspace(1.1, 3.5, 49)  # what an ordinary sweep of four bandwidths shows
+_SKIRT_POINTS = 8  # of that grid: 0.35 in Omega, so that a null cannot stand for the skirt
 
 
 def effective_limits(template: Template) -> Limits:
-    """The stated limits, with return loss and insertion loss filled in. Guard bands are not yet applied."""
-    limits = template.limits
-    return_loss = limits.return_loss_db or _derived_return_loss(template.dcm)
-    insertion_loss = limits.insertion_loss_db or _derived_insertion_loss(template, return_loss)
-    return replace(limits, return_loss_db=return_loss, insertion_loss_db=insertion_loss)
+    """The stated limits, with return loss and insertion loss filled in. Guard bands are not yet applied.
+
+    A derived limit depends on the design alone, so stating one limit never moves another.
+    """
+    limits, dcm = template.limits, template.dcm
+    return replace(
+        limits,
+        return_loss_db=limits.return_loss_db or _derived_return_loss(dcm),
+        insertion_loss_db=limits.insertion_loss_db or _derived_insertion_loss(dcm, template.return_loss_db),
+    )
 
 
 def required_return_loss_db(template: Template) -> float:
@@ -38,20 +44,34 @@ def required_return_loss_db(template: Template) -> float:
     return limit + template.limits.guard_band("return_loss_db")
 
 
-def sweep_span_hz(template: Template) -> tuple[float, float]:
-    """The narrowest sweep that covers every stated limit."""
+def judged_band_hz(template: Template) -> tuple[float, float]:
+    """Where the passband's limits are judged: the stated band or the design's, widened by any drift."""
     limits = template.limits
-    ends = [*template.band.edges_hz]
-    ends += [end for mask in limits.rejection for end in (mask.from_hz, mask.to_hz)]
-    if limits.zero_tolerance_hz:
-        ends += [zero + side * limits.zero_tolerance_hz for zero in template.zeros_hz for side in (-1, 1)]
+    return limits.at_test_temperature(*(limits.passband_hz or template.band.edges_hz))
+
+
+def judged_masks(template: Template) -> list[Mask]:
+    """The stated masks, widened by any drift. One from 0 Hz is judged from the start of the sweep."""
+    limits = template.limits
+    return [Mask(*limits.at_test_temperature(mask.from_hz, mask.to_hz), mask.db) for mask in limits.rejection]
+
+
+def sweep_span_hz(template: Template) -> tuple[float, float]:
+    """The narrowest sweep that covers every stated limit, and one bandwidth of a mask from 0 Hz."""
+    tolerance = template.limits.zero_tolerance_hz
+    ends = [*judged_band_hz(template)]
+    for mask in judged_masks(template):
+        ends += [mask.from_hz or max(mask.to_hz - template.band.bandwidth_hz, mask.to_hz / 2), mask.to_hz]
+    if tolerance:
+        ends += [zero + side * tolerance for zero in template.zeros_hz for side in (-1, 1)]
     return min(ends), max(ends)
 
 
 def skirts(template: Template) -> list[Mask]:
-    """A short mask on each side, where the template first rejects well, at half its decibels."""
+    """On each side with no stated mask, a short one: where the template first rejects well, at half that."""
+    masked_sides = {np.sign(mask.to_hz - template.band.center_hz) for mask in template.limits.rejection}
     masks = []
-    for omega in (-_SKIRT_OMEGA, _SKIRT_OMEGA):
+    for omega in (side * _SKIRT_OMEGA for side in (-1, 1) if side not in masked_sides):
         rejection = loss_db(response(template.dcm, omega)[:, 1, 0])
         least = np.lib.stride_tricks.sliding_window_view(rejection, _SKIRT_POINTS).min(axis=1)
         start = int(np.minimum(least, _SKIRT_DB).argmax())
@@ -75,16 +95,12 @@ def _derived_return_loss(dcm: Dcm) -> float:
     return round(max(perfect - _ALLOWANCE_DB, perfect / 2), 1)
 
 
-def _derived_insertion_loss(template: Template, return_loss_db: float) -> float:
-    """Half the stated Q if the template is all we have; else a loss that only a broken unit shows."""
-    dcm = template.dcm
-    if any(dcm.loss) and template.limits == Limits():
-        loss = tuple(2 * value for value in dcm.loss)
-    else:
-        loss = tuple(max(4 * value, _HEAVY_LOSS) for value in dcm.loss)
+def _derived_insertion_loss(dcm: Dcm, design_level_db: float) -> float:
+    """That of a unit with half the stated Q; with no Q, a loss that only a broken unit shows."""
+    loss = tuple(2 * value for value in dcm.loss) if any(dcm.loss) else (_HEAVY_LOSS,) * dcm.order
     dissipation = loss_db(_passband(dcm, loss)[:, 1, 0]).max()
-    mismatch = -10 * math.log10(max(1 - 10 ** (-return_loss_db / 10), 1e-6))
-    return math.ceil(10 * (dissipation + mismatch + 0.5)) / 10
+    mismatch = -10 * math.log10(max(1 - 10 ** ((_ALLOWANCE_DB - design_level_db) / 10), 0.5))
+    return math.ceil(10 * (dissipation + mismatch + _SPARE_LOSS_DB)) / 10
 
 
 def _passband(dcm: Dcm, loss: tuple[float, ...]) -> Complexes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from operator import itemgetter
@@ -49,9 +50,15 @@ class Check:
 
     def quantity(self, value: float, sign: str = "") -> str:
         """A figure in this check's unit, as a person reads it."""
-        if self.unit == "Hz":
-            return f"{value / 1e6:{sign}.3f} MHz"
-        return f"{value:{sign}.2f} {self.unit}" if self.unit else f"{value:{sign}.4f}"
+        scale, unit = (1e6, " MHz") if self.unit == "Hz" else (1.0, f" {self.unit}".rstrip())
+        return f"{value / scale:{sign}.{self._decimals(scale)}f}{unit}"
+
+    def _decimals(self, scale: float) -> int:
+        """More than usual where a failing value would otherwise print as its limit."""
+        usual = {"Hz": 3, "": 4}.get(self.unit, 2)
+        if not -scale < self.margin < 0:
+            return usual
+        return min(max(usual, math.ceil(-math.log10(-self.margin / scale))), 16)
 
     def cells(self) -> tuple[str, str, str, str, str, str]:
         """The row under ``CHECK_HEADINGS``."""

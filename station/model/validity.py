@@ -1,5 +1,6 @@
 """Whether a sweep is valid, from its numbers alone. The reader, extraction and acceptance share this."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,13 @@ _QUIETEST_ANALYSER = 3e-6  # -110 dB on a reflection; computed data are smoother
 _ROUNDING = 1e-3  # of a file with three or four digits
 _GROSS_POWER = 1.25  # about 1 dB of gain, which no calibration error explains
 _FAINT = 0.03  # -30 dB: below this, S21 and S12 may both be leakage, which need not be reciprocal
+# A PNA writes "S11(Off)", and an ENA "S11:SOLT2(OFF)", or "(--)" if it was never calibrated.
+_TRACE_STATE = re.compile(r"\bS\d\d(?::[^\s(]*)?\(\s*([^()\s]*)")
+_ALL_OFF = re.compile(
+    r"\b(?:correction|calibration|cal)(?: is| was| state)?[ \t:=]+(?:off|none|disabled)\b(?![-\w])"
+    r"|^(?:uncorrected|uncalibrated|raw)[. ]data$",
+    re.IGNORECASE | re.MULTILINE,
+)
 _FULL_CALIBRATION = "measure all four S-parameters with a full two-port calibration"
 
 
@@ -25,10 +33,12 @@ def measured_part(sweep: Sweep) -> Sweep:
     Instruments fill the columns that they did not measure with zeros, or with another trace. Raises
     ``SweepError`` if not even S11 and S21 are there.
     """
-    if sweep.one_path:
+    if sweep.one_path or sweep.deembedded:
         return sweep
     traces = {f"S{row + 1}{column + 1}": sweep.s[:, row, column] for row, column in np.ndindex(2, 2)}
     blank = {name for name, trace in traces.items() if np.abs(trace).max() <= _BLANK}
+    if len(sweep.s) > 1 and np.ptp(traces["S11"].real) > 0:  # zeros in a file of decibels read as 1
+        blank |= {name for name in ("S12", "S22") if (traces[name] == 1).all()}
     if blank in ({"S11", "S22"}, {"S12", "S21"}):  # an ideal line or an ideal short, not a gap in the data
         return sweep
     if missing := sorted(blank & {"S11", "S21"}):
@@ -43,6 +53,15 @@ def measured_part(sweep: Sweep) -> Sweep:
         s[:, 0, 1], s[:, 1, 1] = s[:, 1, 0], 0
         return replace(sweep, s=s, one_path=True, mirrored=not blank)
     return sweep
+
+
+def correction_was_off(sweep: Sweep) -> bool:
+    """Whether the header of its file says that a trace in use was not error-corrected."""
+    header = "\n".join(sweep.header)
+    off = [state.casefold() in ("off", "--") for state in _TRACE_STATE.findall(header)]
+    if len(off) > 4:  # a larger file, of which other ports may have been left out of the calibration
+        return all(off)
+    return any(off[:2] if sweep.one_path else off) or bool(_ALL_OFF.search(header))
 
 
 def gross_fault(sweep: Sweep) -> str:

@@ -16,6 +16,7 @@ from station.acceptance import (
     sweep_span_hz,
 )
 from station.files.touchstone import read_sweep
+from station.model.band import Band
 from station.model.geometry import Geometry, Rework
 from station.model.guide import Guide
 from station.model.limits import Limits, Mask
@@ -50,7 +51,7 @@ def without(sweep, low_hz, high_hz):
         (without(GOOD, 11.29e9, 11.46e9), "too coarse to judge the rejection mask"),
         (measure(MASKED.dcm, grid(31)), "too coarse to judge the passband"),
         (measure(MASKED.dcm, grid(3)), "too coarse"),
-        (Sweep(GOOD.frequency_hz, GOOD.s * [[1, 0], [1, 0]]), "S22 is zero"),
+        (Sweep(GOOD.frequency_hz, GOOD.s * [[1, 0], [1, 0]]), "S22 is blank. Turn the unit round"),
         (Sweep(GOOD.frequency_hz, GOOD.s * 1.3), "gain"),
         (Sweep(GOOD.frequency_hz, np.abs(GOOD.s) + 0j), "magnitudes only"),
         (measure(MASKED.dcm, noise_db=-26), "noise reaches"),
@@ -135,22 +136,28 @@ def test_with_no_q_the_derived_return_loss_stays_near_the_design_level(name):
     assert 0.95 <= template.return_loss_db - effective_limits(template).return_loss_db <= 2.05
 
 
-def test_stated_limits_stand_and_those_left_out_do_not_get_in_the_way():
+def test_stating_one_limit_stands_and_loosens_no_other():
     template = chebyshev(4, q=5000, return_loss_db=12, guard_bands={"return_loss_db": 0.5})
     assert (effective_limits(template).return_loss_db, required_return_loss_db(template)) == (12, 12.5)
-    rough = detuned(with_q(template.dcm, 800), {"2-2": 0.1, "2-3": 0.05})
-    assert judge(measure(rough), template, explain=False).passed
+    assert judge(measure(detuned(template.dcm, {"2-2": 0.1, "2-3": 0.05})), template, explain=False).passed
+    lossy = measure(with_q(template.dcm, 800))
+    for each in (chebyshev(4, q=5000), template, MASKED):
+        assert effective_limits(each).insertion_loss_db == effective_limits(template).insertion_loss_db
+        assert not check_of(judge(lossy, each, explain=False), "insertion_loss").passed
 
 
-@pytest.mark.parametrize(
-    ("s", "cause"),
-    [([[0.01, 1], [1, 0.01]], "a line or a pad"), ([[0.01, 1e-5], [1e-5, 0.01]], "Nothing passes through")],
-)
-def test_a_cable_or_two_loads_do_not_pass_on_return_loss_alone(s, cause):
+def test_a_mask_on_one_side_leaves_the_other_skirt_checked():
+    wide = replace(MASKED, band=Band.between(10.7e9, 11.1e9))
+    template = replace(MASKED, limits=replace(MASKED.limits, rejection=(Mask(11.4e9, 11.45e9, 20),)))
+    verdict = judge(measure(wide.dcm, grid(), band=wide.band), template, explain=False)
+    assert [check.name for check in verdict.checks if not check.passed] == ["Lower skirt"]
+
+
+@pytest.mark.parametrize("s", [[[0.01, 1], [1, 0.011]], [[0.01, 1e-5], [1e-5, 0.011]]])
+def test_a_cable_or_two_loads_in_place_of_the_unit_are_an_error(s):
     sweep = Sweep(grid(), np.exp(-1e-8j * grid())[:, None, None] * s)
-    verdict = judge(sweep, chebyshev(4, return_loss_db=19))
-    assert verdict.return_loss_db > 19 and not verdict.passed
-    assert cause in verdict.cause
+    with pytest.raises(SweepError, match="a line or a pad, or two loads"):
+        judge(sweep, chebyshev(4, return_loss_db=19))
 
 
 @pytest.mark.parametrize(

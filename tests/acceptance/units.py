@@ -56,9 +56,9 @@ def measure(dcm, frequency_hz=None, *, delays_ns=(0, 0), noise_db=None, seed=0, 
     return Sweep(frequency_hz, s)
 
 
-def dense_loss_db(dcm, low, high):
+def dense_loss_db(dcm, low, high, points=2001):
     """The model itself between two values of Omega, on far more points than any test's sweep has."""
-    return loss_db(response(dcm, low + (high - low) * (passband_grid(2001) + 1) / 2))
+    return loss_db(response(dcm, low + (high - low) * (passband_grid(points) + 1) / 2))
 
 
 def check_of(verdict, kind):

@@ -64,7 +64,7 @@ def test_however_it_was_saved(saved, tmp_path):
         ),
         (PLAIN.replace("order = 4\n", ""), "'order' is missing"),
         (PLAIN.replace("= 4", "= true"), "not true or false"),
-        (PLAIN.replace("= 4", "= 400"), "order: must be less than or equal to 24"),
+        (PLAIN.replace("= 4", "= 400"), "order: must be at most 24"),
         (PLAIN.replace("= 20", "= nan"), "return_loss_db: must be a finite number"),
         (PLAIN.replace('"11 GHz"', "11 GHz"), "not valid TOML: .*line 2"),
         (PLAIN + 'passband = ["1 GHz", "1.1 GHz"]', "not both"),

@@ -1,0 +1,129 @@
+"""Damage that shows in how a trace runs from point to point: bad points, jumps and smoothing.
+
+A filter's traces are analytic, so even a sharp resonance has tails in the points around it, and an
+analyser's noise is white. Each function takes traces as the columns of ``values``, less their port delay.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, median_filter
+
+from station.model.arrays import Complexes, Reals
+
+Indices = NDArray[np.intp]
+
+_NEIGHBOURS = 8  # points that say where a suspect one should lie
+_DEGREE = 4  # of the polynomial through them, which leaves three degrees of freedom to judge its fit
+_LONGEST_RUN = 4  # of bad points in a row; a longer one shows as two jumps
+_MOST_SUSPECTS = 32  # bounds the time; naming some of the bad points is enough
+_OUTLIER = 6.0  # in rms of the noise: white noise gets there once in 1e15 points
+# A resonance has tails. To pass for a bad point or a jump by these ratios, of its peak to the misfit of its
+# neighbours or to their differences of each order, it must be about four times narrower than a step.
+_ABRUPT = 25.0
+_JUMP_BY_ORDER = {1: 15.0, 3: 100.0}
+_BOX_CORRELATION = -0.25  # a moving average gives about -0.4 at a lag of its aperture, and white noise 0
+_FEWEST_FOR_CORRELATION = 100  # points, from which white noise stays within 0.25 of zero
+
+
+def bad_points(frequency_hz: Reals, values: Complexes, noise: Reals) -> tuple[Indices, Reals]:
+    """Points that lie off a trace which runs smoothly through their neighbours.
+
+    ``noise`` is each column's rms. Returns their indices in rising order, and how far off each column is.
+    """
+    count = len(frequency_hz)
+    found: dict[int, Reals] = {}
+    suspects = _suspects(values, noise) if count >= 2 * _NEIGHBOURS else np.empty(0, dtype=np.intp)
+    for length in range(1, _LONGEST_RUN + 1):
+        if not suspects.size:
+            break
+        firsts = np.unique((suspects[:, None] - np.arange(-1, length + 1)).clip(0, count - length))
+        runs = firsts[:, None] + np.arange(length)
+        offsets, scatter = _offsets(frequency_hz, values, runs)
+        smooth = scatter <= np.maximum(2 * noise, offsets.min(axis=1) / _ABRUPT)
+        clear = offsets.min(axis=1) > _OUTLIER * np.maximum(noise, scatter)
+        bad = (smooth & clear).any(axis=1)
+        offsets *= clear[:, None, :]
+        found.update(zip(runs[bad].ravel().tolist(), offsets[bad].reshape(-1, len(noise)), strict=True))
+        suspects = suspects[(np.abs(suspects[:, None] - runs[bad].ravel()) > 1).all(axis=1)]
+    indices = np.array(sorted(found), dtype=np.intp)
+    return indices, np.reshape([found[index] for index in indices.tolist()], (-1, len(noise)))
+
+
+def jumps(frequency_hz: Reals, values: Complexes, noise: Reals) -> tuple[Indices, Reals]:
+    """Steps at which a trace breaks away from a smooth run on either side.
+
+    Returns the index of the point before each, and the size of the break in each column.
+    """
+    steps = np.diff(frequency_hz)
+    sizes = np.zeros((len(steps), values.shape[1]))
+    for order, ratio in _JUMP_BY_ORDER.items():
+        rough = sliding_window_view(np.abs(np.diff(values, order, axis=0)), 4, axis=0)
+        spans = sliding_window_view(steps, order + 3)
+        even = (np.ptp(spans, axis=1) < 0.1 * spans[:, 0])[:, None]
+        # The last of four differences is the first to take in a step, and the first is the last to.
+        for one, others, step in ((3, slice(3), order + 2), (0, slice(1, 4), 0)):
+            usual = np.maximum(rough[..., others].max(axis=2), noise)
+            broken = rough[..., one] * (even & (rough[..., one] > ratio * usual))
+            sizes[step : step + len(broken)] = np.maximum(sizes[step : step + len(broken)], broken)
+    found = np.flatnonzero(sizes.any(axis=1))
+    return found, sizes[found]
+
+
+def smoothing_aperture(values: Complexes) -> int:
+    """The points in a moving average that the traces went through, read from their noise; 1 if none.
+
+    The difference of a moving average is the sample that enters less the one that leaves, so each
+    sample of noise appears twice, with opposite signs and one aperture apart.
+    """
+    if len(values) < _FEWEST_FOR_CORRELATION:
+        return 1
+    # A high difference leaves less of the signal, but is itself correlated over more points.
+    for order, least in ((4, 3), (8, 5)):
+        correlation = _noise_correlation(np.diff(values, order, axis=0))
+        lags = np.arange(least, len(values) // 6)
+        lag = lags[correlation[lags].argmin()]
+        # A ripple, or the rounding of computed data, correlates at many lags, and an average at one only.
+        elsewhere = np.abs(correlation[lags[np.abs(lags - lag) > 2]]).max()
+        if correlation[lag] < min(_BOX_CORRELATION, -1.4 * elsewhere):
+            return int(lag)
+    return 1
+
+
+def _noise_correlation(rough: Complexes) -> Reals:
+    """The autocorrelation of the phase of these differences, where they are small enough to be noise."""
+
+    def lagged_sums(columns: Complexes | Reals) -> Reals:
+        spectrum = np.abs(np.fft.fft(columns, 2 * len(columns), axis=0)) ** 2
+        return np.fft.ifft(spectrum.sum(axis=1)).real
+
+    size = np.abs(rough)
+    is_noise = (size > 0) & (size < 10 * np.quantile(size, 0.15, axis=0))
+    phasors = np.where(is_noise, rough, 0) / np.where(is_noise, size, 1)
+    return lagged_sums(phasors) / np.maximum(lagged_sums(is_noise * 1.0), 3 * _FEWEST_FOR_CORRELATION)
+
+
+def _suspects(values: Complexes, noise: Reals) -> Indices:
+    """The points at which a fourth difference stands highest above those around it."""
+    rough = np.pad(np.abs(np.diff(values, 4, axis=0)), ((2, 2), (0, 0)), mode="edge")
+    usual = np.column_stack([median_filter(column, 25, mode="mirror") for column in rough.T])
+    prominence = (rough / np.maximum(usual, 8 * noise)).max(axis=1)  # the difference has 8 times the noise
+    peaks = np.flatnonzero((prominence > 3) & (prominence == maximum_filter1d(prominence, 3)))
+    return peaks[np.argsort(-prominence[peaks])[:_MOST_SUSPECTS]]
+
+
+def _offsets(frequency_hz: Reals, values: Complexes, runs: Indices) -> tuple[Reals, Reals]:
+    """How far each point of each run is from a polynomial through its neighbours, and their rms about it."""
+    length = runs.shape[1]
+    first = (runs[:, :1] - _NEIGHBOURS // 2).clip(0, len(frequency_hz) - _NEIGHBOURS - length)
+    around = first + np.arange(_NEIGHBOURS)
+    around += length * (around >= runs[:, :1])
+    points = np.concatenate([around, runs], axis=1)
+    places = frequency_hz[points] - frequency_hz[runs[:, :1]]
+    powers = (places / np.abs(places).max(axis=1, keepdims=True))[:, :, None] ** np.arange(_DEGREE + 1)
+    hat = powers @ np.linalg.pinv(powers[:, :_NEIGHBOURS])
+    misfit = np.abs(values[points] - hat @ values[around])
+    scatter = np.sqrt((misfit[:, :_NEIGHBOURS] ** 2).sum(axis=1) / (_NEIGHBOURS - _DEGREE - 1))
+    # Where the neighbours must be extrapolated, they say less.
+    leverage = np.maximum(np.linalg.norm(hat[:, _NEIGHBOURS:], axis=2, keepdims=True), 1)
+    return misfit[:, _NEIGHBOURS:] / leverage, scatter
