@@ -13,6 +13,8 @@ from station.errors import InputError
 from station.files.template import save_template
 from station.files.text import write_file
 from station.model.band import Band
+from station.model.dcm import Dcm
+from station.model.entries import self_couplings
 from station.model.sweep import Sweep
 from station.model.template import Template
 from station.model.units import format_frequency
@@ -105,7 +107,8 @@ def print_solutions(console: Console, solutions: Sequence[Realisation], chosen: 
                 ", ".join(f"{zero / 1e6:.1f}" for zero in zeros)
                 for zeros in each["section_zeros_hz"].values()
             ),
-            *"{negative_couplings} {spread:.2f} {detuning:.3f}".format(**each).split(),
+            *"{negative_couplings} {spread:.2f}".format(**each).split(),
+            _largest_self_coupling(solutions[number - 1].dcm),
         ]
         for number, each in enumerate(summaries, start=1)
         if number <= _SOLUTIONS_SHOWN or number == chosen
@@ -120,6 +123,12 @@ def print_solutions(console: Console, solutions: Sequence[Realisation], chosen: 
     ]
     console.print(table(headings, rows, title=f"{len(solutions)} matrices have this response"))
     console.print("Take another with --solution N; --json lists each with its matrix.\n")
+
+
+def _largest_self_coupling(dcm: Dcm) -> str:
+    """With its entry, which tells the two sides of a box apart."""
+    entry = max(self_couplings(dcm.order), key=lambda entry: round(abs(dcm.m0[entry]), 6))
+    return f"{entry}: {dcm.m0[entry]:+z.3f}"
 
 
 def print_history(console: Console, history: Sequence[Iterate], title: str) -> None:

@@ -1,6 +1,7 @@
 """Specification files: TOML, format versions 1 and 2. See docs/formats.md."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -22,29 +23,65 @@ from station.files.touchstone import read_sweep
 from station.model.band import Band
 from station.model.entries import MAX_ORDER, MIN_ORDER, main_line
 from station.model.limits import Limits
-from station.model.spec import CouplingSpec, Spec
+from station.model.spec import CouplingSpec, Spec, StatedLimits
 from station.model.topology import Topology, TopologyName
 from station.model.units import format_frequency, parse_frequency
 
 MAX_BYTES = 2**20
+_MOST_RETURN_LOSS_DB = 60  # past what any calibration can show
 _NEWEST = 2  # version 2 only adds keys, so one table reads both
 
 _OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
 
 def load_spec(path: PathLike) -> Spec:
-    """Read a spec. The element files that it names are found beside it."""
+    """Read a spec. The files that it names are found beside it."""
     file = Path(path)
-    text = read_text(file, max_bytes=MAX_BYTES)
-    return parse_spec(text, str(file), lambda name: read_sweep(file.parent / name.replace("\\", "/")))
+    return parse_spec(read_text(file, max_bytes=MAX_BYTES), str(file), _reader_beside(file))
 
 
 def parse_spec(text: str, source: str, read_element: SweepReader | None) -> Spec:
     """Without ``read_element``, a spec that names a file is refused."""
-    check_size(len(text), MAX_BYTES, source)
-    table = validate(_SpecTable, parse_toml(text, source), source, version=_NEWEST)
+    table = _checked(text, source)
     with located(source):
         return table.build(Path(source).stem, read_element)
+
+
+def load_limits(path: PathLike | None, return_loss_db: float | None = None) -> StatedLimits:
+    """Read the limits of a spec, whole or not. ``return_loss_db`` comes before the spec's own limit."""
+    if path is None:
+        return parse_limits("", "limits", None, return_loss_db)
+    file = Path(path)
+    return parse_limits(read_text(file, max_bytes=MAX_BYTES), str(file), _reader_beside(file), return_loss_db)
+
+
+def parse_limits(
+    text: str, source: str, read_file: SweepReader | None, return_loss_db: float | None = None
+) -> StatedLimits:
+    """As ``load_limits``. The text may be empty."""
+    if return_loss_db is not None and not 0 < return_loss_db <= _MOST_RETURN_LOSS_DB:
+        raise InputError(f"the return loss must be positive and at most 60 dB, not {return_loss_db:g}")
+    table = _checked(text, source)
+    if table.model_fields_set and table.model_fields_set.isdisjoint(LimitKeys.model_fields):
+        raise InputError(f"{source} states no limits; put them under [limits], like return_loss_db = 18")
+
+    def for_filter(order: int, band: Band) -> Limits:
+        with located(source):
+            limits = table.build_limits(order, band, read_file)
+        return replace(limits, return_loss_db=return_loss_db or limits.return_loss_db)
+
+    with located(source):
+        band = table.band() if table.passband or table.center or table.bandwidth else None
+        return StatedLimits(for_filter, order=table.order, band=band)
+
+
+def _checked(text: str, source: str) -> "_SpecTable":
+    check_size(len(text), MAX_BYTES, source)
+    return validate(_SpecTable, parse_toml(text, source), source, version=_NEWEST)
+
+
+def _reader_beside(spec: Path) -> SweepReader:
+    return lambda name: read_sweep(spec.parent / name.replace("\\", "/"))
 
 
 class _Coupling(ElementTable):
@@ -103,7 +140,7 @@ class _SpecTable(LimitKeys, ManufactureKeys):
     center: Frequency | None = None
     bandwidth: Frequency | None = None
     passband: tuple[Frequency, ...] | None = None
-    return_loss_db: Annotated[float, Field(gt=0, le=60)] | None = None
+    return_loss_db: Annotated[float, Field(gt=0, le=_MOST_RETURN_LOSS_DB)] | None = None
     ripple_db: Annotated[float, Field(ge=1e-5, le=6)] | None = None  # return losses from 56 dB to 1.3 dB
     waveguide: GuideTable | None = None
     zeros: Annotated[tuple[_Zero, ...], Field(max_length=MAX_ORDER)] = ()
@@ -117,7 +154,7 @@ class _SpecTable(LimitKeys, ManufactureKeys):
     resonators: _Resonators = _Resonators()
 
     def build(self, file_name: str, read_element: SweepReader | None) -> Spec:
-        band, order = self._band(), self.order or MAX_ORDER
+        band, order = self.band(), self.order or MAX_ORDER
         limits = self.build_limits(order, band, read_element)
         if self.order is None:
             self._check_order_can_be_chosen(limits)
@@ -144,7 +181,7 @@ class _SpecTable(LimitKeys, ManufactureKeys):
             manufacture=self.build_manufacture(),
         )
 
-    def _band(self) -> Band:
+    def band(self) -> Band:
         if self.passband is None:
             if self.center is None or self.bandwidth is None:
                 missing = "center" if self.center is None else "bandwidth"

@@ -1,10 +1,11 @@
 """What an engineer asks for."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from station.model.band import Band
+from station.model.deembedding import Ports
 from station.model.geometry import Element, Manufacture
 from station.model.guide import Guide
 from station.model.limits import Limits
@@ -58,3 +59,20 @@ class Spec:
     @property
     def loss(self) -> tuple[float, ...]:
         return tuple(self.band.loss(q) for q in self.unloaded_q)
+
+
+@dataclass(frozen=True)
+class StatedLimits:
+    """Limits that were written down for a filter that is yet to be found, in a sweep or a matrix.
+
+    ``for_filter`` checks them against its order and band. ``ports`` is needed sooner, to read the sweep.
+    ``order`` and ``band`` are there if the limits came in a spec that states them.
+    """
+
+    for_filter: Callable[[int, Band], Limits]
+    ports: Ports = field(default_factory=Ports)
+    order: int | None = None
+    band: Band | None = None
+
+
+NO_LIMITS = StatedLimits(lambda order, band: Limits())
