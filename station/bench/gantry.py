@@ -71,7 +71,7 @@ def teach_lid(
     """Place a lid on the table from two of its screws, and save that. ``aim`` brings the head over one.
 
     The bit is seated in each, which proves the place and measures the height. Two screws cannot show a
-    drawing that is mirrored, so it is then seated in the screw furthest from the line between them.
+    drawing that is mirrored, so it is then seated in a third that would then be missing.
     """
     saved = load_saved_gantry(gantry.port)
     taught, tops = {}, []
@@ -86,7 +86,7 @@ def teach_lid(
         head.rise()
     placement = place_lid(lid.places_mm, taught, min(tops))
     trial = Gantry(head, lid, placement, saved.screws)
-    if third := lid.furthest_from_line(*names):
+    if third := lid.mirror_witness(*names):
         try:
             trial.seat(third)
         except BenchError as error:

@@ -29,15 +29,20 @@ class Lid:
     places_mm: Mapping[str, Point]
     pitches_mm: Mapping[str, float] = field(default_factory=dict)
 
-    def furthest_from_line(self, first: str, second: str) -> str | None:
-        """The screw furthest from the line through two others; None if all are on it."""
-        start = complex(*self.places_mm[first])
-        along = complex(*self.places_mm[second]) - start
-        aside = {
-            name: abs(((complex(*at) - start) / along).imag * along) for name, at in self.places_mm.items()
-        }
-        furthest = max(aside, key=aside.__getitem__)
-        return furthest if aside[furthest] > _MOST_MISFIT_MM else None
+    def mirror_witness(self, first: str, second: str) -> str | None:
+        """The screw whose mirror image in the line through two others lies furthest from every screw.
+
+        None if the lid is symmetric about that line.
+        """
+        places = {name: complex(*place) for name, place in self.places_mm.items()}
+        start, along = places[first], places[second] - places[first]
+
+        def gap(name: str) -> float:
+            image = start + along * ((places[name] - start) / along).conjugate()
+            return min(abs(image - place) for place in places.values())
+
+        witness = max(places, key=gap)
+        return witness if gap(witness) > 2 * _MOST_MISFIT_MM else None
 
 
 @dataclass(frozen=True)

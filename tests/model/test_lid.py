@@ -10,7 +10,7 @@ from station.model.entries import main_line
 from station.model.gantry import COMMAND_S, Axis, move_seconds
 from station.model.geometry import Element, Geometry, TuningScrew
 from station.model.guide import Guide
-from station.model.lid import folded_places, place_lid, waveguide_places
+from station.model.lid import Lid, folded_places, place_lid, waveguide_places
 from station.model.screw import screws_on
 
 PLACES = {"A": (0, 0), "B": (40, 0), "C": (40, 30)}
@@ -27,6 +27,12 @@ def test_an_error_in_teaching_is_shared_and_a_wrong_screw_is_refused():
     assert placement.on_table(PLACES["A"]) == pytest.approx((10.3, 10))
     with pytest.raises(InputError, match=r"40\.0 mm apart on the lid, but were taught 50\.0"):
         place_lid(PLACES, {"A": (10, 10), "B": (50, 40)}, top_mm=20)
+
+
+def test_a_mirrored_lid_is_shown_by_a_screw_with_no_twin_across_the_line():
+    rectangle = {"A": (0, 0), "B": (30, 0), "C": (30, 30), "D": (0, 30)}
+    assert Lid((), rectangle).mirror_witness("A", "C") is None
+    assert Lid((), rectangle | {"E": (30, 15)}).mirror_witness("A", "C") == "E"
 
 
 def test_a_design_gives_the_places_along_its_guide():
