@@ -198,3 +198,8 @@ def test_measure_saves_one_path_files_that_read_back_as_such(cli, tmp_path):
 def test_a_mistaken_command_exits_2(cli, tmp_path, model, arguments, message):
     outcome = cli(*arguments, "--bench", simulated(tmp_path, model))
     assert (outcome.status, message in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize("path", sorted((FIXTURES / "transcripts").glob("*.json")), ids=lambda path: path.stem)
+def test_the_drivers_still_do_what_the_kept_transcripts_recorded(cli, path):
+    assert cli("check", "--replay", path).status == 0

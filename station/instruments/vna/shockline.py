@@ -14,6 +14,7 @@ _NO_ERROR = re.compile(r"\W*(no error|0\b)", re.IGNORECASE)
 
 class ShockLine(NumberedTraces):
     name = "Anritsu ShockLine"
+    extrapolates = True
     # The USB models have only a high and a low level, so power is left to the operator.
     headers: ClassVar[Mapping[str, str]] = {
         key: header for key, header in Dialect.headers.items() if key != "power_dbm"

@@ -7,7 +7,7 @@ import numpy as np
 from station.model.arrays import Reals
 from station.model.sweep import Sweep
 
-_IDEAL = {
+_IDEAL: dict[str, list[list[float]]] = {
     "open": [[1, 0], [0, 1]],
     "nothing": [[1, 1e-6], [1e-6, 1]],  # a little always leaks across
     "short": [[-1, 0], [0, -1]],
