@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.acceptance import judge
+from station.acceptance import assess, check_grid
 from station.bench.freshness import prove_fresh, prove_prompt
 from station.bench.hands import Ask, Connect, hands
 from station.bench.session import reserve, saved_calibration
@@ -90,7 +90,7 @@ def _check_analyser(
             part, began = "sweep", time.monotonic()
             sweep = analyser.measure()
             transcript.levels = sweep.s.mean(axis=0).ravel().view(float).round(9).tolist()
-            yield _check_coverage(
+            yield from _check_sweep(
                 sweep, f"{sweep_summary(sweep)}, in {time.monotonic() - began:.2g} s", template
             )
             part, first_state = "calibration", analyser.calibration
@@ -118,14 +118,18 @@ def _check_calibration(analyser: NetworkAnalyser, allow_uncalibrated: bool) -> F
     return Finding("calibration", False, f"{analyser.calibration}. {analyser.how_to_calibrate}")
 
 
-def _check_coverage(sweep: Sweep, summary: str, template: Template | None) -> Finding:
-    """Whatever the verdict, being able to give one shows that the sweep is wide and fine enough."""
+def _check_sweep(sweep: Sweep, summary: str, template: Template | None) -> Iterator[Finding]:
+    """What is wrong with the data is only noted, since any device or none may be connected."""
     try:
         if template:
-            judge(sweep, template, explain=False)
+            check_grid(sweep.frequency_hz, template)
+        assessment = assess(sweep, template) if template else None
     except InputError as error:
-        return Finding("sweep", False, f"{summary}: {error}")
-    return Finding("sweep", True, summary)
+        yield Finding("sweep", False, f"{summary}: {error}")
+        return
+    yield Finding("sweep", True, summary)
+    if assessment and assessment.bench_fault:
+        yield Finding("note", True, f"If the unit is connected, it could not be judged: {assessment.doubt}")
 
 
 def _check_controller(settings: ControllerSettings, zero_at_start: bool) -> Finding:

@@ -36,6 +36,7 @@ class AnalyserTable(Table):
     host_calibration: Location = ""
     timeout_s: Annotated[float, Field(ge=0.1, le=3600)] = AnalyserSettings.timeout_s
     allow_uncalibrated: bool = False
+    impedance_ohm: Annotated[float, Field(ge=1, le=1000)] = AnalyserSettings.impedance_ohm
     start: Frequency | None = None
     stop: Frequency | None = None
     points: Annotated[int, Field(ge=2, le=MAX_POINTS)] | None = None
@@ -68,6 +69,7 @@ class AnalyserTable(Table):
             Stimulus(self.start, self.stop, self.points, self.if_bandwidth, self.power_dbm),
             self.driver,
             (folder / self.host_calibration).absolute() if self.host_calibration else None,
+            self.impedance_ohm,
         )
 
 
@@ -79,6 +81,7 @@ def analyser_keys(settings: AnalyserSettings) -> dict[str, Any]:
         "host_calibration": settings.host_calibration and str(settings.host_calibration),
         "timeout_s": settings.timeout_s,
         "allow_uncalibrated": settings.allow_uncalibrated,
+        "impedance_ohm": settings.impedance_ohm,
         **{key.removesuffix("_hz"): value for key, value in settings.stimulus.changes.items()},
     }
     return {key: value for key, value in keys.items() if value is not None}

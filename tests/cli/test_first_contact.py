@@ -200,6 +200,8 @@ def test_a_mistaken_command_exits_2(cli, tmp_path, model, arguments, message):
     assert (outcome.status, message in outcome.err) == (2, True)
 
 
-@pytest.mark.parametrize("path", sorted((FIXTURES / "transcripts").glob("*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted((FIXTURES / "transcripts").glob("*.json")), ids=lambda path: path.stem
+)
 def test_the_drivers_still_do_what_the_kept_transcripts_recorded(cli, path):
     assert cli("check", "--replay", path).status == 0

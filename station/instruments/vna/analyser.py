@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
@@ -197,7 +198,7 @@ class NetworkAnalyser:
 
     def _measure(self) -> Sweep:
         self._prepare()
-        sweep = self._driver.acquire()
+        sweep = self._acquire()
         self._accept(self._driver.correction())  # it can lapse when the sweep runs, and not before
         return sweep
 
@@ -208,7 +209,7 @@ class NetworkAnalyser:
             self._driver.set_stimulus(self._settings.stimulus.changes | dict(span))
         except RefusedError:
             raise _FixedSpanError("it refused another") from None
-        sweep = self._driver.acquire()
+        sweep = self._acquire()
         correction = self._driver.correction()
         if self.is_calibrated and not correction.complete:
             raise _FixedSpanError("another span loses its calibration")
@@ -217,6 +218,9 @@ class NetworkAnalyser:
             raise _FixedSpanError("its sweep does not follow its start and stop, as with segments")
         self._accept(correction)
         return sweep
+
+    def _acquire(self) -> Sweep:
+        return replace(self._driver.acquire(), ohms=self._settings.impedance_ohm)
 
     def _clipped(self, start_hz: float, stop_hz: float, points: int) -> dict[str, float]:
         if self._span_obstacle:

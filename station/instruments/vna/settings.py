@@ -46,6 +46,7 @@ class AnalyserSettings:
     stimulus: Stimulus = field(default_factory=Stimulus)
     driver: str | None = None
     host_calibration: Path | None = None
+    impedance_ohm: float = 50.0  # what its calibration refers the data to
 
     @property
     def on_serial_port(self) -> bool:

@@ -327,3 +327,8 @@ def test_the_identity_chooses_the_driver(identity, name):
 def test_another_instrument_is_refused_by_name(identity):
     with pytest.raises(BenchError, match=f"no driver for the instrument '{identity}'"):
         dialect_for(identity)
+
+
+def test_the_bench_file_says_what_the_data_are_referred_to():
+    with connected(instrument("ena"), impedance_ohm=75) as (analyser, _):
+        assert (analyser.measure_span(10.5e9, 11e9, 11).ohms, analyser.sweep().z0[0, 0]) == (75, 75)
