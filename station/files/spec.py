@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_v
 from station.errors import InputError
 from station.files.geometry_tables import ElementTable, GuideTable, ManufactureKeys
 from station.files.limit_tables import LimitKeys
-from station.files.schema import FoldedCase, Frequency, Table, located, parse_toml, validate
+from station.files.schema import FoldedCase, Frequency, RadioFrequency, Table, located, parse_toml, validate
 from station.files.tables import (
     Name,
     SweepReader,
@@ -25,7 +25,7 @@ from station.model.entries import MAX_ORDER, MIN_ORDER, main_line
 from station.model.limits import Limits
 from station.model.spec import CouplingSpec, Spec, StatedLimits
 from station.model.topology import Topology, TopologyName
-from station.model.units import format_frequency, parse_frequency
+from station.model.units import format_frequency, parse_radio_frequency
 
 MAX_BYTES = 2**20
 _MOST_RETURN_LOSS_DB = 60  # past what any calibration can show
@@ -72,7 +72,7 @@ def parse_limits(
 
     with located(source):
         band = table.band() if table.passband or table.center or table.bandwidth else None
-        return StatedLimits(for_filter, order=table.order, band=band)
+        return StatedLimits(for_filter, table.ports.build(table.impedance_ohm, read_file), table.order, band)
 
 
 def _checked(text: str, source: str) -> "_SpecTable":
@@ -86,7 +86,7 @@ def _reader_beside(spec: Path) -> SweepReader:
 
 class _Coupling(ElementTable):
     file: Annotated[str, Field(pattern=r"^[^\x00]+$")] | None = None
-    zero: Frequency | None = None
+    zero: RadioFrequency | None = None
     zero_side: Annotated[Literal["above", "below"], FoldedCase] | None = None
 
     @model_validator(mode="after")
@@ -110,14 +110,14 @@ class _Coupling(ElementTable):
 class _Zero(Table):
     """A frequency, or the pair of zeros s = +-sigma + j omega off the axis."""
 
-    frequency: Frequency | None = None
+    frequency: RadioFrequency | None = None
     sigma: PositiveFloat | None = None
     omega: float = 0.0
 
     @model_validator(mode="before")
     @classmethod
     def _from_frequency(cls, data: Any) -> Any:
-        return data if isinstance(data, dict) else {"frequency": parse_frequency(data)}
+        return data if isinstance(data, dict) else {"frequency": parse_radio_frequency(data)}
 
     def roots(self, band: Band) -> list[complex]:
         center = float(band.omega(self.frequency)) if self.frequency else self.omega
@@ -137,9 +137,9 @@ class _Resonators(Table):
 class _SpecTable(LimitKeys, ManufactureKeys):
     name: Name | None = None
     order: Annotated[int, Field(ge=MIN_ORDER, le=MAX_ORDER)] | None = None
-    center: Frequency | None = None
+    center: RadioFrequency | None = None
     bandwidth: Frequency | None = None
-    passband: tuple[Frequency, ...] | None = None
+    passband: tuple[RadioFrequency, ...] | None = None
     return_loss_db: Annotated[float, Field(gt=0, le=_MOST_RETURN_LOSS_DB)] | None = None
     ripple_db: Annotated[float, Field(ge=1e-5, le=6)] | None = None  # return losses from 56 dB to 1.3 dB
     waveguide: GuideTable | None = None
@@ -156,6 +156,7 @@ class _SpecTable(LimitKeys, ManufactureKeys):
     def build(self, file_name: str, read_element: SweepReader | None) -> Spec:
         band, order = self.band(), self.order or MAX_ORDER
         limits = self.build_limits(order, band, read_element)
+        band = limits.design_band(band)
         if self.order is None:
             self._check_order_can_be_chosen(limits)
         topology = self._topology(order)

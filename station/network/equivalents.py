@@ -18,7 +18,7 @@ _LEAST_SLOPE = 0.005  # a weak cross coupling has a near zero by the error of a 
 _MOST_ASSIGNMENTS = 24  # all those of four triplets
 _MOST_ROTATIONS = 16  # all those of four box sections
 
-# Errors under these are all alike to the choice: of a resonator, and of a coupling.
+# Floors on the rms error of the resonators and of the couplings: about what extraction itself leaves.
 _LEAST_DETUNING = 0.02
 _LEAST_COUPLING_ERROR = 0.005
 

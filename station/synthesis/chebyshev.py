@@ -1,7 +1,8 @@
 """The generalised Chebyshev response, worked from its roots so that high orders keep their digits.
 
 S11 / S21 is proportional to F / P = cos(sum of arccos x_k), x_k = (Omega - 1 / z_k) / (1 - Omega / z_k),
-with one z_k for each resonator; those not given are at infinity (Cameron, IEEE T-MTT 47, 1999).
+with one z_k for each resonator; those not given are at infinity (Cameron, IEEE T-MTT 47, 1999,
+doi 10.1109/22.754877).
 """
 
 from collections.abc import Sequence
@@ -26,7 +27,7 @@ def ripple_nodes(order: int, zeros: Zeros) -> Reals:
     poles = inverse / (1 + np.sqrt(1 - inverse**2))
     wanted = np.pi / 2 * np.arange(2 * order, -1, -1)
     low, high = np.zeros_like(wanted), np.full_like(wanted, np.pi)
-    for _ in range(52):
+    for _ in range(52):  # bisection, one bit of a double each time
         angle = (low + high) / 2
         phase = order * angle + 2 * np.angle(1 - poles * np.exp(-1j * angle[:, None])).sum(axis=1)
         low, high = np.where(phase < wanted, (angle, high), (low, angle))
@@ -39,7 +40,11 @@ def reflection_zeros(order: int, zeros: Zeros) -> Reals:
 
 
 def transversal_matrix(order: int, return_loss_db: float, zeros: Zeros = ()) -> Reals:
-    """The equal-ripple filter with these transmission zeros, as resonators in parallel.
+    """The N + 2 transversal coupling matrix of the generalised Chebyshev filter of this ``order``.
+
+    Its passband ripple is at ``return_loss_db``, and ``zeros`` are its finite transmission zeros in Omega,
+    up to N of them. Each resonator couples to S and L alone. The form is that of Cameron, IEEE T-MTT 51
+    (2003), doi 10.1109/TMTT.2002.806937, but it is reached without the coefficients of a polynomial.
 
     The filter is symmetric, so it splits into an even and an odd one-port. The roots of F + jP / epsilon
     above the axis are the poles of one, and those below are the mirrored poles of the other.

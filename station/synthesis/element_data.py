@@ -14,12 +14,16 @@ from station.synthesis.inverter import InverterCurves
 from station.synthesis.requirements import half_wavelengths, span_of_interest
 from station.synthesis.resonators import Chain, loading, resonant_lengths
 
-_LEAST_POINTS = 3
+_LEAST_POINTS = 3  # a value, a slope and a curvature
 _MOST_DETUNING = 1.0  # radians of theta; equation (15) loses its meaning toward pi / 2
 
 
 def dcm_of_elements(spec: Spec) -> Dcm:
-    """Section II on the spec's element files. A coupling without one is an ideal inverter."""
+    """The DCM of the inline filter that the spec's element files and resonator lengths make as they stand.
+
+    Each file gives an inverter K and its phase over frequency, and those give M0 and Md by section II of
+    Zhang, Meng and Wu (2020), doi 10.1109/TMTT.2020.2969385. A coupling without a file is an ideal inverter.
+    """
     if spec.guide is None:
         raise InputError('element files need the guide between the elements; add waveguide = "WR75" or such')
     sweeps = {entry: coupling.data for entry, coupling in spec.couplings.items() if coupling.data is not None}

@@ -18,7 +18,11 @@ from station.synthesis.ripple import RippleProblem, RippleSolution, solve_ripple
 
 
 def equal_ripple(dcm: Dcm, return_loss_db: float) -> Dcm:
-    """``dcm`` with the nearby M0 that has an equal ripple without loss; cross couplings are held."""
+    """``dcm`` retuned to an equal ripple of ``return_loss_db``, as it would be without its loss.
+
+    The main line and the self-couplings move as little as they must; Md and the cross couplings are held.
+    Raises ``UnreachableError`` if no such M0 is near.
+    """
     solved = solve_equal_ripple(dcm.lossless(), return_loss_db)
     if solved is None:
         raise UnreachableError(f"no M0 near this one gives an equal ripple of {return_loss_db:g} dB")

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from station.acceptance import judge, sweep_span_hz
+from station.acceptance import assess, sweep_span_hz
 from station.acceptance.coverage import poles
 from station.model.arrays import Reals, loss_db
 from station.model.band import Band
 from station.model.response import passband_grid, response, return_loss_db
 from station.model.sweep import Sweep
 from station.model.template import Template
-from station.model.units import format_frequency
+from station.model.units import format_span
 
 
 def display_frequencies(band: Band, span: tuple[float, float], zeros_hz: Sequence[float]) -> Reals:
@@ -39,18 +39,17 @@ def lossy_figures(template: Template) -> dict[str, float] | None:
 
 def missed_limits(template: Template) -> list[str]:
     """A sentence for each limit that even a perfect unit would miss, or that Md does not reach."""
-    verdict = judge(_perfect_sweep(template), template, explain=False)
+    verdict = assess(_perfect_sweep(template), template).verdict
     missed = [
         "even a perfect unit would miss a limit. {}: {}, against {}".format(*check.cells()[:3])
         for check in verdict.checks
         if not check.passed
     ]
-    low, high = template.dcm.span
+    low_hz, high_hz = template.band.frequency(template.dcm.span)
     for mask in template.limits.rejection:
-        first, last = template.band.omega([mask.from_hz, mask.to_hz])
-        if first < low or last > high:
+        if mask.from_hz < low_hz or mask.to_hz > high_hz:
             missed.append(
-                f"the mask from {format_frequency(mask.from_hz)} to {format_frequency(mask.to_hz)} reaches "
+                f"the mask {format_span(mask.from_hz, mask.to_hz)} reaches "
                 "past the range in which the dispersion is known, so its rejection is only an estimate"
             )
     return missed
@@ -59,6 +58,8 @@ def missed_limits(template: Template) -> list[str]:
 def _perfect_sweep(template: Template) -> Sweep:
     """Over every limit, in steps that shrink toward the band and toward each sharp pole."""
     low, high = template.band.omega(sweep_span_hz(template))
+    if any(mask.from_hz == 0 for mask in template.limits.rejection):  # a far lobe may be the highest
+        low = min(low, float(template.band.omega(template.band.center_hz / 10)))
     widening = np.sinh(np.arange(np.arcsinh(min(low, -4)) - 0.01, np.arcsinh(max(high, 4)) + 0.02, 0.005))
     sharp = [pole for pole in poles(template.dcm) if abs(pole.imag) < 0.01]
     around = [pole.real + np.outer([-1, 1], np.geomspace(abs(pole.imag) / 4, 0.02, 40)) for pole in sharp]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from station.acceptance import SweepError, judge
+from station.acceptance import SweepError, assess
 from station.extraction import Extraction, extract
 from station.model.band import Band
 from station.model.deembedding import deembed
@@ -54,8 +54,8 @@ def template_from_sweep(
     folded = extract(
         sweep,
         order=order or limits.order,
-        center_hz=band and band.center_hz,
-        bandwidth_hz=band and band.bandwidth_hz,
+        center_hz=band.center_hz if band else None,
+        bandwidth_hz=band.bandwidth_hz if band else None,
     )
     golden = GoldenSweep(sweep, band or _matched_band(folded), folded)
     topology = Topology.typed(folded.dcm.order, cross_couplings, absent_couplings, dispersive_couplings)
@@ -112,10 +112,10 @@ def _passing(template: Template, sweep: Sweep, found: Extraction) -> tuple[Templ
     """
     limits = template.limits
     lenient = replace(limits, return_loss_db=0.01, rejection=(), zero_tolerance_hz=None, guard_bands={})
-    try:
-        measured = judge(sweep, replace(template, limits=lenient), extraction=found)
-    except SweepError as doubt:
-        raise SweepError(f"no unit could be judged against such a golden sweep: {doubt}") from None
+    assessment = assess(sweep, replace(template, limits=lenient), extraction=found)
+    if assessment.bench_fault:
+        raise SweepError(f"the golden unit's sweep cannot be believed: {assessment.doubt}")
+    measured = assessment.verdict
     level_db = measured.return_loss_db
     if limits.return_loss_db is None:
         limit_db = max(level_db - _ALLOWANCE_DB - limits.guard_band("return_loss_db"), level_db / 2)
@@ -126,11 +126,14 @@ def _passing(template: Template, sweep: Sweep, found: Extraction) -> tuple[Templ
         limits = replace(limits, insertion_loss_db=math.ceil(10 * limit_db) / 10)
     template = replace(template, limits=limits)
     try:
-        failed = [check for check in judge(sweep, template, extraction=found).checks if not check.passed]
-    except SweepError as doubt:
-        return template, level_db, [f"the golden unit was not checked against every limit: {doubt}"]
+        assessment = assess(sweep, template, extraction=found)
+    except SweepError as uncovered:
+        return template, level_db, [f"the golden unit was not checked against every limit: {uncovered}"]
     misses = [
         "the golden unit itself misses a limit. {}: {}, against {}".format(*check.cells()[:3])
-        for check in failed
+        for check in assessment.verdict.checks
+        if not check.passed
     ]
+    if assessment.doubt:
+        misses.append(f"this sweep alone would not pass the golden unit: {assessment.doubt}")
     return template, level_db, misses

@@ -1,4 +1,7 @@
-"""A coupling element as an impedance inverter between two phase shifters (section II of the paper)."""
+"""A coupling element as an impedance inverter between two phase shifters.
+
+Equations are those of Zhang, Meng and Wu, IEEE T-MTT (2020), doi 10.1109/TMTT.2020.2969385, section II.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +14,8 @@ from numpy.typing import NDArray
 
 from station.model.arrays import Complexes, Reals
 
-_HIGHEST_DEGREE = 20
-_LEAST_REFLECTION = 0.2
+_HIGHEST_DEGREE = 20  # K and phi are smooth: about seven samples give a whole waveguide band
+_LEAST_REFLECTION = 0.2  # K is then over 0.8: the element is nearly transparent
 
 
 def inverter(s: Complexes) -> tuple[Reals, Reals]:

@@ -1,6 +1,7 @@
-"""The paper's synthesis of M0 for a given Md: remedy F0 until the DCM's own F has an equal ripple.
+"""Synthesis of M0 for a given Md: correct the polynomial F0 until the DCM's own F has an equal ripple.
 
-This is section III. Polynomials are monic in Omega, and are kept as Chebyshev series, which stay
+This is section III of Zhang, Meng and Wu, IEEE T-MTT (2020), doi 10.1109/TMTT.2020.2969385, whose numbers
+the steps and equations have. Polynomials are monic in Omega, and are kept as Chebyshev series, which stay
 well conditioned over the passband.
 """
 
@@ -17,10 +18,10 @@ from station.model.response import passband_grid, response, return_loss_db
 from station.network.mvf import RationalModel, vector_fit
 from station.synthesis.chebyshev import reflection_zeros, ripple_height
 
-_MOST_ITERATIONS = 12
+_MOST_ITERATIONS = 12  # twice what the paper's four-pole takes; Newton's method finishes the work
 _SETTLED = 0.01  # the largest |F_a - F_D| in the passband, in lobe heights
-_FIT_SPAN = 2.0  # in Omega, as is the next
-_NEAR = 12.0
+_FIT_SPAN = 2.0  # in Omega: the passband and the skirts
+_NEAR = 12.0  # in Omega; a zero farther out only tilts S21 over that span
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,10 @@ def all_pole(order: int, level_db: float, signs: Reals) -> Dcm:
 
 
 def remedy_polynomials(dcm: Dcm, level_db: float) -> Iterator[Iterate]:
-    """Steps 1 to 4 for ``dcm``'s Md and main-line signs. It stops once settled, or plainly lost.
+    """Iterate toward the inline M0 that, with ``dcm``'s Md, has an equal ripple of ``level_db``.
+
+    These are steps 1 to 4. The main line keeps ``dcm``'s signs. Yields each M0 with its return loss, until
+    the reflection polynomial settles, or until M0 turns complex or a zero enters the band.
 
     Md vanishes at the centre, so equation (20) gives back the epsilon that it starts from, and
     epsilon is simply held. That does not pin the level: the ripple settles near the one asked for.

@@ -1,4 +1,4 @@
-"""M0 for any Md: the paper's iteration, an exact finish, and section V's ways out when they fail."""
+"""M0 for any Md: the polynomial iteration, an exact finish, and continuation where they fail."""
 
 import math
 from collections.abc import Mapping
@@ -14,8 +14,8 @@ from station.synthesis.equal_ripple_m0 import pinned, solve_equal_ripple
 from station.synthesis.iteration import Iterate, all_pole, remedy_polynomials
 from station.synthesis.ripple import continuation
 
-_LOWEST_LEVEL_DB = 3.0
-_HIGHER_BY_DB = (3.0, 10.0)
+_LOWEST_LEVEL_DB = 3.0  # half the power is reflected: no longer a passband
+_HIGHER_BY_DB = (3.0, 10.0)  # a near and a far try; the level is then walked back
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,12 @@ class Solved:
 
 
 def solve_m0(dcm: Dcm, level_db: float, pins: Mapping[str, float] = NO_PINS) -> Solved:
-    """The equal-ripple M0 for an inline DCM's Md, with the signs that its main line has."""
+    """The M0 that gives an inline ``dcm`` an equal ripple of ``level_db``, with its Md and main-line signs.
+
+    ``pins`` fixes the zeros of some couplings, in Omega. If the iteration of Zhang, Meng and Wu (2020),
+    doi 10.1109/TMTT.2020.2969385, fails, Md is brought in by steps as in their section V. If the level
+    cannot be reached, the result has the nearest that can.
+    """
     history = () if pins else tuple(remedy_polynomials(dcm, level_db))
     if history:
         best = max(history, key=lambda iterate: iterate.return_loss_db)

@@ -54,11 +54,12 @@ def coupling_zeros(spec: Spec) -> dict[str, float]:
 
 
 def masks_in_omega(spec: Spec) -> list[tuple[float, float, float]]:
-    """Each mask's ends, and the decibels that it needs with its guard band. DC is far below the band."""
+    """Each mask's ends, widened by any drift, and the decibels that it needs with its guard band."""
     guard_db = spec.limits.guard_band("rejection")
     masks = []
     for mask in spec.limits.rejection:
-        low, high = spec.band.omega(np.maximum([mask.from_hz, mask.to_hz], _NEAR_DC * spec.band.center_hz))
+        ends_hz = spec.limits.at_test_temperature(mask.from_hz, mask.to_hz)
+        low, high = spec.band.omega(np.maximum(ends_hz, _NEAR_DC * spec.band.center_hz))
         masks.append((float(low), float(high), mask.db + guard_db))
     return masks
 

@@ -1,4 +1,7 @@
-"""From inverters and lengths of guide to a DCM (section II of the paper)."""
+"""From inverters and lengths of guide to a DCM.
+
+Equations are those of Zhang, Meng and Wu, IEEE T-MTT (2020), doi 10.1109/TMTT.2020.2969385, section II.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

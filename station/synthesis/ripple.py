@@ -15,7 +15,7 @@ from station.model.arrays import Complexes, Reals
 from station.synthesis.chebyshev import ripple_height
 
 _PROBE = 1e-4  # in Omega, for slopes and curvatures along the axis
-_DAMPINGS = (1.0, 0.5, 0.2)
+_DAMPINGS = (1.0, 0.5, 0.2)  # shares of a Newton step; a start that needs less is left to continuation
 
 State = TypeVar("State")
 
@@ -38,7 +38,11 @@ class RippleProblem:
 
 
 def solve_ripple(problem: RippleProblem, start: RippleSolution, steps: int = 25) -> RippleSolution | None:
-    """The solution near ``start``, or None if Newton's method does not close in on one."""
+    """The unknowns that give ``problem`` an equal ripple, with its lobe tops and reflection zeros.
+
+    Damped Newton steps from ``start`` alternate with an exchange of the nodes. Returns None if they do not
+    converge within ``steps``.
+    """
     values, nodes = start
     with np.errstate(all="ignore"):  # a wild trial step is simply turned down
         for _ in range(steps):
@@ -104,7 +108,7 @@ class _Conditions:
 
 
 def _headings(tops: Complexes) -> Complexes:
-    """Turns each top onto the real axis once it is near; until then its real part is the better guide."""
+    """Factors that turn each lobe's complex S11 / S21 real, once the lobe is under 1.5 times its height."""
     angles = np.arctan(tops.imag / tops.real)
     return np.exp(-1j * np.where(np.abs(tops) < 1.5, np.clip(angles, -0.4, 0.4), 0))
 

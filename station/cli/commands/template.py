@@ -1,6 +1,5 @@
 """``station template``: make a template from a golden unit or another program's matrix, or add limits."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,9 +15,9 @@ from station.files.matrix import read_matrix
 from station.files.spec import load_limits
 from station.files.template import load_template
 from station.files.touchstone import parse_ports, read_sweep
-from station.model.band import Band
+from station.files.typed import parse_band, parse_entries
 from station.model.sweep import Sweep
-from station.model.units import format_frequency, parse_frequency
+from station.model.units import format_frequency
 from station.synthesis import Draft, template_from_matrix, template_from_sweep, template_with_limits
 
 _SOURCE, _FILTER, _LIMITS = "Source (give one)", "The filter", "Limits"
@@ -80,7 +79,7 @@ def command(
         raise InputError("give one of --from-sweep FILE, --from-matrix FILE and --from-template FILE")
     _refuse_unless(from_sweep, "--from-sweep", reverse=reverse, ports=ports, sibling=sibling)
     _refuse_unless(from_matrix, "--from-matrix", q=q, opposite_sign=opposite_sign or None)
-    band = _band(passband, center, bandwidth)
+    band = parse_band(passband, center, bandwidth)
     form = {"order": order, "cross_couplings": cross_couplings, "absent": absent, "dispersive": dispersive}
     _refuse_unless(from_sweep or from_matrix, "a sweep or a matrix", **form, passband=band, solution=solution)
     for source in filter(None, (from_sweep, from_matrix, reverse, sibling, limits)):
@@ -91,8 +90,8 @@ def command(
     product = name or (output or sources[0]).stem[:100]
     common: dict[str, Any] = {
         "order": order,
-        "absent_couplings": _entries(absent),
-        "dispersive_couplings": _entries(dispersive),
+        "absent_couplings": parse_entries(absent),
+        "dispersive_couplings": parse_entries(dispersive),
         "solution": solution,
         "limits": stated,
     }
@@ -104,14 +103,14 @@ def command(
             sweeps["Golden unit"],
             product,
             band=band,
-            cross_couplings=_entries(cross_couplings),
+            cross_couplings=parse_entries(cross_couplings),
             sibling=other,
             **common,
         )
     elif from_matrix:
         if not (band := band or stated.band):
             raise InputError("a matrix does not say its band; give --center and --bandwidth, or --passband")
-        cross = None if cross_couplings is None else _entries(cross_couplings)
+        cross = None if cross_couplings is None else parse_entries(cross_couplings)
         draft = template_from_matrix(
             read_matrix(from_matrix),
             product,
@@ -139,25 +138,6 @@ def _refuse_unless(source: Path | None, kind: str, **options: object) -> None:
     for option, value in options.items():
         if source is None and value is not None:
             raise InputError(f"--{option.replace('_', '-')} goes only with {kind}")
-
-
-def _entries(typed: str | None) -> list[str]:
-    if typed is None or typed.strip().lower() in ("none", "inline"):
-        return []
-    return re.sub(r"\s*-\s*", "-", typed).replace(",", " ").replace(";", " ").split()
-
-
-def _band(passband: str | None, center: str | None, bandwidth: str | None) -> Band | None:
-    if passband is None and center is None and bandwidth is None:
-        return None
-    if passband is None and center is not None and bandwidth is not None:
-        return Band(parse_frequency(center), parse_frequency(bandwidth))
-    if passband is None or center or bandwidth:
-        raise InputError("give the band as --center and --bandwidth together, or as --passband alone")
-    edges = passband.split(",")
-    if len(edges) != 2:
-        raise InputError(f"'{passband}' is not a passband; give its two edges, like 1920MHz,1980MHz")
-    return Band.between(*map(parse_frequency, edges))
 
 
 def _print_draft(console: Console, draft: Draft) -> None:
