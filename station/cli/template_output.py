@@ -92,7 +92,9 @@ def matrix_table(template: Template, of_files: Mapping[str, float]) -> Table:
         [entry, *(f"{values[entry]:z.4f}" if entry in values else "" for values in shown.values())]
         for entry in template.m0
     )
-    return table(["Entry", *shown], rows, title=f"Matrix of {template.name}")
+    grid = table(["Entry", *shown], rows, title=f"Matrix of {template.name}")
+    grid.min_width = min(len(str(grid.title)), 40)  # or the title is folded to the width of the figures
+    return grid
 
 
 def print_solutions(console: Console, solutions: Sequence[Realisation], chosen: int, band: Band) -> None:

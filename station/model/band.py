@@ -48,9 +48,10 @@ class Band:
         return float(lower), float(upper)
 
     def omega(self, frequency_hz: ArrayLike) -> Reals:
-        """Equation (11) of Zhang, Meng and Wu (2020)."""
+        """Equation (11) of Zhang, Meng and Wu (2020). DC is minus infinity."""
         ratio = np.asarray(frequency_hz, dtype=float) / self.center_hz
-        return (ratio - 1 / ratio) / self.fractional
+        with np.errstate(divide="ignore"):
+            return (ratio - 1 / ratio) / self.fractional
 
     def frequency(self, omega: ArrayLike) -> Reals:
         half = np.asarray(omega, dtype=float) * self.fractional / 2
