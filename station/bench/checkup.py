@@ -8,6 +8,7 @@ import numpy as np
 
 from station.acceptance import assess, check_grid
 from station.bench.freshness import prove_fresh, prove_prompt
+from station.bench.gantry import check_gantry
 from station.bench.hands import Ask, Connect, hands
 from station.bench.session import reserve, saved_calibration
 from station.errors import BenchError, InputError
@@ -54,6 +55,11 @@ def check_bench(
         yield from _check_analyser(transcript, template, hands(wiring.cables, ask) if ask else None)
         for controller in wiring.settings.controllers:
             yield _check_controller(controller, settings.zero_at_start)
+        if gantry := wiring.settings.gantry:
+            try:
+                yield Finding("gantry", True, check_gantry(gantry, wiring.settings.screws, template))
+            except (BenchError, InputError) as error:
+                yield Finding("gantry", False, str(error))
         yield from (Finding("note", True, note) for note in wiring.notes)
 
 

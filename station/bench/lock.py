@@ -27,6 +27,7 @@ class BenchBusyError(BenchError):
 def hold(settings: BenchSettings) -> Iterator[None]:
     """The locks are the operating system's, so they end with the process, however it ends."""
     addresses = [settings.analyser.address, *(controller.port for controller in settings.controllers)]
+    addresses += [settings.gantry.port] if settings.gantry else []
     with ExitStack() as held:
         for key, address in sorted({instrument_key(address): address for address in addresses}.items()):
             try:

@@ -4,16 +4,18 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
+from station.bench.gantry import lid_of, open_gantry
 from station.bench.hands import Ask, BothWays, hands
 from station.bench.lock import hold
 from station.bench.simulator import DirectActuator, Wiring, simulate
 from station.files.bench import BenchSettings, check_screws
 from station.files.host_calibration import calibration_path, load_calibration
-from station.instruments.controller import Motors, open_motors
+from station.instruments.controller import Gantry, Motors, open_motors
 from station.instruments.vna.analyser import NetworkAnalyser, open_analyser
 from station.instruments.vna.host_calibration import HostCalibration
 from station.model.screw import Screw
 from station.model.template import Template
+from station.simulation.head import DirectHead
 from station.simulation.unit import SimulatedUnit
 from station.simulation.vna.cables import Cables
 from station.simulation.vna.settings import SERIAL
@@ -28,7 +30,7 @@ class Bench:
 
     name: str
     analyser: NetworkAnalyser
-    actuator: Motors | DirectActuator | None
+    actuator: Motors | Gantry | DirectActuator | DirectHead | None
     screws: tuple[Screw, ...]
     unit: SimulatedUnit | None = None
     opening_notes: tuple[str, ...] = ()
@@ -107,12 +109,16 @@ def open_bench(
         analyser = opened.enter_context(
             open_analyser(wiring.settings.analyser, saved_calibration(wiring.settings))
         )
-        actuator: Motors | DirectActuator | None = wiring.direct
+        actuator: Motors | Gantry | DirectActuator | DirectHead | None = wiring.direct
         screws, notes = wiring.direct.screws if wiring.direct else wiring.settings.screws, wiring.notes
-        if motors and wiring.settings.controllers:
+        if motors and (gantry := wiring.settings.gantry):
+            actuator = opened.enter_context(open_gantry(gantry, lid_of(gantry, screws, template)))
+        elif motors and wiring.settings.controllers:
             actuator = opened.enter_context(open_motors(wiring.settings.controllers))
             if settings.zero_at_start:
                 actuator.require_known()  # a screw lost in mid-move may be anywhere: a person must look
+        if isinstance(actuator, Motors | Gantry):
+            if settings.zero_at_start:
                 actuator.zero()
             screws = actuator.start_run()
             if any(actuator.positions().values()):

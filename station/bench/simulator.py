@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from station.bench.gantry import lid_of, serve_gantry
 from station.bench.hands import calibrate
 from station.bundled import bundled_path
 from station.errors import InputError, suggestion
@@ -22,6 +23,7 @@ from station.model.screw import Screw, travel_left
 from station.model.template import Template
 from station.model.units import format_frequency
 from station.simulation.controller import AXES, NoFirmwareBuildError, SimulatedController
+from station.simulation.head import DirectHead
 from station.simulation.unit import SimulatedUnit, UnitSettings, default_screws
 from station.simulation.vna.cables import Cables
 from station.simulation.vna.channel import Channel
@@ -55,7 +57,7 @@ class Wiring:
 
     settings: BenchSettings
     unit: SimulatedUnit | None = None
-    direct: DirectActuator | None = None
+    direct: DirectActuator | DirectHead | None = None
     notes: tuple[str, ...] = ()
     cables: Cables | None = None
 
@@ -83,17 +85,25 @@ def simulate(
         template, settings.screws or default_screws(template, simulation.unit), simulation.unit
     )
     screws = {screw.name: travel_left(screw, unit.turns[screw.name]) for screw in unit.screws}
-    wanted = _controllers(settings.controllers, screws) if motors and simulation.motors else []
+    driven = motors and simulation.motors
+    gantry = settings.gantry if driven else None
+    lid = gantry and lid_of(gantry, list(screws.values()), template, made_up=True)
+    wanted = _controllers(settings.controllers, screws) if driven and not gantry else []
     cables = Cables(unit.measure)
 
     with ExitStack() as running:
         analyser = running.enter_context(_serve_analyser(settings.analyser, simulation, unit, cables, port))
-        direct, notes = None, []
+        direct: DirectActuator | DirectHead | None = None
+        notes = []
         try:
             controllers = tuple(running.enter_context(_serve(controller, unit)) for controller in wanted)
+            if gantry and lid:
+                gantry = running.enter_context(serve_gantry(gantry, lid, unit, simulation.unit.seed))
         except NoFirmwareBuildError as error:
             controllers = ()
             direct = DirectActuator(unit, [motor.screw for each in wanted for motor in each.motors])
+            if gantry and lid:
+                direct, gantry = DirectHead(unit, lid.places_mm, gantry.machine, lid.screws), None
             notes.append(f"The simulated screws are moved directly, without the firmware: {error}")
         served = replace(
             settings,
@@ -101,6 +111,7 @@ def simulate(
             controllers=controllers,
             screws=tuple(screws.values()),
             simulation=None,
+            gantry=gantry,
         )
         yield Wiring(served, unit, direct, tuple(notes), cables)
 

@@ -11,11 +11,13 @@ from typing import Any
 
 from station.errors import InputError, suggestion
 from station.files.bench_tables import BenchTable, ScrewTable, analyser_keys
+from station.files.gantry_tables import gantry_tables
 from station.files.schema import located, parse_toml, validate
 from station.files.text import PathLike, read_text
 from station.instruments.controller import ControllerSettings, MotorSettings
 from station.instruments.vna.settings import AnalyserSettings
 from station.model.entries import MAX_ORDER, canonical_entry, entry_nodes
+from station.model.gantry import GantrySettings
 from station.model.screw import Screw
 from station.model.template import Template
 from station.simulation.settings import UnitSettings
@@ -47,6 +49,7 @@ class BenchSettings:
     screws: tuple[Screw, ...] = ()
     zero_at_start: bool = False
     simulation: SimulationSettings | None = None
+    gantry: GantrySettings | None = None
 
     @property
     def simulated(self) -> bool:
@@ -83,6 +86,7 @@ def parse_bench(text: str, source: str) -> BenchSettings:
             screws=tuple(screws.values()),
             zero_at_start=table.zero_at_start,
             simulation=_simulation(table, Path(source).parent),
+            gantry=_gantry(table),
         )
 
 
@@ -98,10 +102,14 @@ def format_bench(settings: BenchSettings) -> str:
     for controller in settings.controllers:
         for motor in controller.motors:
             screws[motor.screw.name] |= vars(motor) | {"controller": controller.name, "screw": None}
+    gantry = settings.gantry or GantrySettings()
+    for name, screw in screws.items():
+        screw |= {"at_mm": gantry.places_mm.get(name), "pitch_mm": gantry.pitches_mm.get(name)}
     tables: dict[str, Mapping[str, Any]] = {
         "": {"version": VERSION, "name": settings.name, "zero_at_start": settings.zero_at_start},
         "[analyser]\n": analyser_keys(settings.analyser),
         **{f"[controllers.{_toml(each.name)}]\n": {"port": each.port} for each in settings.controllers},
+        **{f"[{name}]\n": keys for name, keys in gantry_tables(gantry).items() if settings.gantry},
         **{f"[screws.{_toml(name)}]\n": screw | {"name": None} for name, screw in screws.items()},
     }
     return "\n".join(
@@ -118,6 +126,7 @@ def _check_addresses(table: BenchTable) -> None:
     """A bench is all real or all simulated, so that no verdict on a model is taken for one on a unit."""
     addresses = {"analyser.address": table.analyser.address}
     addresses |= {f"controllers.{name}.port": each.port for name, each in table.controllers.items()}
+    addresses |= {"gantry.port": table.gantry.port} if table.gantry else {}
     used: dict[str, str] = {}
     for key, address in addresses.items():
         if table.simulation is not None:
@@ -164,6 +173,18 @@ def _controller_of(screw: ScrewTable, controllers: list[str]) -> str:
             f"there is no controller '{screw.controller}'; {suggestion(screw.controller or '', controllers)}"
         )
     return screw.controller or controllers[0]
+
+
+def _gantry(table: BenchTable) -> GantrySettings | None:
+    if table.gantry is None:
+        return None
+    if table.controllers:
+        raise InputError("a bench has [gantry] or [controllers], not both")
+    if table.simulation is None and (table.gantry.faults or not table.screws):
+        raise InputError("without [simulation], a gantry needs its [screws], and has no [gantry.faults]")
+    places = {name: screw.at_mm for name, screw in table.screws.items() if screw.at_mm}
+    pitches = {name: screw.pitch_mm for name, screw in table.screws.items() if screw.pitch_mm}
+    return table.gantry.build(places, pitches)
 
 
 def _simulation(bench: BenchTable, folder: Path) -> SimulationSettings | None:

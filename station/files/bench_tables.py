@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self, get_type_hints
 from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, create_model, model_validator
 
 from station.errors import InputError, suggestion
+from station.files.gantry_tables import Coordinate, GantryTable, Pitch
 from station.files.schema import FoldedCase, Frequency, Table
 from station.files.tables import Name
 from station.instruments.vna.settings import DRIVERS, AnalyserSettings, Stimulus, analyser_address
@@ -110,6 +111,8 @@ class ScrewTable(DriveTable):
     backlash_turns: float | None = None
     controller: str | None = None
     axis: int | None = None
+    at_mm: tuple[Coordinate, Coordinate] | None = None
+    pitch_mm: Pitch | None = None
 
     @model_validator(mode="after")
     def _check_motor(self) -> Self:
@@ -147,5 +150,6 @@ class BenchTable(Table):
     zero_at_start: bool = False
     analyser: AnalyserTable = AnalyserTable()
     controllers: dict[Name, ControllerTable] = Field(default_factory=dict)
+    gantry: GantryTable | None = None
     screws: dict[Name, ScrewTable] = Field(default_factory=dict, max_length=MAX_SCREWS)
     simulation: SimulationTable | None = None

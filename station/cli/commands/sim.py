@@ -51,6 +51,7 @@ def command(
 
 def _announce(served: BenchSettings, output: Path | None, as_json: bool) -> None:
     ports = {controller.name: controller.port for controller in served.controllers}
+    ports |= {"gantry": served.gantry.port} if served.gantry else {}
     if as_json:
         print_json({"analyser": served.analyser.address, "controllers": ports})
     lines = [
