@@ -207,11 +207,11 @@ def test_a_standard_in_the_wrong_place_is_refused(mistake, message):
 
 
 @pytest.mark.parametrize("model", ["nanovna-h", "nanovna-v2"])
-@pytest.mark.parametrize("kind", ["silent", "close", "cut"])
+@pytest.mark.parametrize("kind", ["late", "close", "cut"])
 def test_one_fault_of_the_link_costs_a_new_sweep(model, kind):
     rig = ready(model)
     with rig.connected(timeout_s=0.8, stimulus=Stimulus(points=11)) as analyser:
-        rig.server.inject(Fault(kind))
+        rig.server.inject(Fault(kind, delay_s=1.3))
         rig.device.gain = 0.5
         assert rig.error(analyser.measure())[1, 0] < 0.03
     assert "opened again" in analyser.notes[0]
