@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from station.errors import InputError, suggestion
 from station.files.bench_tables import BenchTable, ScrewTable, analyser_keys
@@ -19,9 +19,11 @@ from station.instruments.vna.settings import AnalyserSettings
 from station.model.entries import MAX_ORDER, canonical_entry, entry_nodes
 from station.model.gantry import GantrySettings
 from station.model.screw import Screw
-from station.model.template import Template
 from station.simulation.settings import UnitSettings
 from station.simulation.vna.settings import Calibration, Fault
+
+if TYPE_CHECKING:  # it loads SciPy
+    from station.model.template import Template
 
 VERSION = 2  # it only adds keys, which a file may use whichever version it states
 MAX_BYTES = 2**20
