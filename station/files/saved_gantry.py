@@ -98,7 +98,7 @@ class _Lid(Table):
 class _Screw(Table):
     least_turns: float
     most_turns: float
-    locked: bool
+    locked: bool | None
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

@@ -51,7 +51,7 @@ class ScrewState:
 
     least_turns: float = 0.0
     most_turns: float = 0.0
-    locked: bool = False
+    locked: bool | None = False  # None if the socket was stopped at work
 
     @property
     def turns(self) -> float:

@@ -165,7 +165,7 @@ def test_a_bad_switch_is_named_and_no_nut_is_called_tight(cell, fault):
     built = cell(machine=Machine(nuts=True, **short), **faults)
     with pytest.raises(ControllerError, match=message):
         built.gantry.lock("R1")
-    assert not built.unit.locked and not any(built.unit.turns.values())
+    assert not built.unit.locked and not built.gantry.locked and not any(built.unit.turns.values())
 
 
 def test_the_firmware_refuses_a_host_that_would_drag_the_head(cell):
@@ -212,6 +212,17 @@ def test_after_a_turn_cut_short_the_next_run_has_only_the_travel_that_is_surely_
     assert_bounded(built)
     assert (built.saved["R1"].least_turns == built.saved["R1"].most_turns) == (event == "stop")
     built.gantry.move_to({"R1": built.screws[0].max_turns})
+
+
+def test_a_nut_left_half_done_is_not_called_tight_nor_its_screw_forced(cell):
+    built = cell()
+    built.when(lambda: built.unit.locked, built.head.stopped.set)
+    with pytest.raises(MoveStoppedError):
+        built.gantry.lock("R1")
+    built.connect()
+    assert built.unit.locked and not built.gantry.locked
+    built.gantry.move_to({"R1": 0.5})
+    assert_at(built, R1=0.5)
 
 
 def test_a_reset_between_moves_costs_only_a_homing(cell):

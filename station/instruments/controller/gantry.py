@@ -56,6 +56,7 @@ class Gantry:
 
     @property
     def locked(self) -> set[str]:
+        """The nuts that are known to be tight."""
         return {name for name in self._screws if self._states[name].locked}
 
     @property
@@ -70,7 +71,8 @@ class Gantry:
 
     def zero(self, names: Iterable[str] | None = None) -> None:
         """Declare that these screws, by default all, stand at their zero with their nuts loose."""
-        self.park()
+        if self.seated_on is not None:
+            self.park()
         for name in self._screws if names is None else map(self._known, names):
             self._states[name], self._turned[name] = ScrewState(), 0.0
             self._seats.pop(name, None)
@@ -105,7 +107,7 @@ class Gantry:
         for name, change in changes.items():
             if abs(change) * self._machine.bit.steps_per_unit < 1:
                 continue
-            if self._states[name].locked:
+            if self._states[name].locked is not False:
                 self.unlock(name)
             with self._visit(name):
                 self._turn_or_retry(name, change)
@@ -119,6 +121,7 @@ class Gantry:
         """Hold the screw with the bit, and tighten its nut until the torque switch opens."""
         with self._visit(self._with_nut(name)):
             self._tighten(name)
+            self._record(name, replace(self._states[name], locked=True))
 
     def unlock(self, name: str) -> None:
         """Tightening first finds the hexagon, so a nut is opened by the same angle whatever its state."""
@@ -129,7 +132,7 @@ class Gantry:
 
     def park(self) -> None:
         """Lift the head clear of the unit."""
-        if self.seated_on is not None:
+        if self.seated_on is not None or self._axes.homed:
             self._ensure_homed()
             self._leave()
 
@@ -297,7 +300,7 @@ class Gantry:
         self._record(name, before.after(done))
 
     def _tighten(self, name: str) -> None:
-        self._record(name, replace(self._states[name], locked=True))  # so that it is never turned half tight
+        self._record(name, replace(self._states[name], locked=None))
         if self._axes.status().is_open(Motor.SOCKET):
             self._relax_clutch()
         most = self._machine.open_turns + _MOST_TIGHTENING_TURNS
