@@ -188,8 +188,9 @@ def _symmetric(rows: Cells, columns: Sequence[int]) -> Complexes:
 
 
 def _number(cell: str) -> complex | None:
+    text = re.sub(r"^\(([\d.]+)\)$", r"-\1", cell.replace(" ", "").replace(",", "."))  # a spreadsheet's minus
     try:
-        value = complex(re.sub(r"i(?=\)?$)", "j", cell.replace(" ", "").replace(",", ".")))
+        value = complex(re.sub(r"i(?=\)?$)", "j", text))
     except ValueError:
         return None
     return value if cmath.isfinite(value) and re.search(r"\d", cell) else None

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import numpy as np
 import openpyxl
@@ -65,6 +66,7 @@ FORMS = {
     "spaces and decimal commas": joined(MATRIX, " ").replace(".", ","),
     "Unicode text": joined(labelled(), "\t").replace("-", "\u2212").encode("utf-16"),
     "title and notes": "Coupling matrix,,\nOrder,3\n,,\n" + joined(MATRIX) + "\nChecked 2 May,,",
+    "negatives in brackets": re.sub(r"-([\d.]+)", r"(\1)", joined(MATRIX)),
     "blank zeros": joined(labelled(blanked(MATRIX))),
     "upper triangle": joined(np.triu(MATRIX)),
     "no corner cell": joined(labelled(corner=()), "  "),
