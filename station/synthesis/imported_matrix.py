@@ -11,7 +11,7 @@ from station.errors import InputError
 from station.model.arrays import Complexes, Reals
 from station.model.band import Band
 from station.model.dcm import Dcm
-from station.model.entries import MAX_ORDER, MIN_ORDER, entry_nodes, main_line
+from station.model.entries import MAX_ORDER, entry_nodes, main_line
 from station.model.matrix_table import MatrixTable
 from station.model.response import (
     passband_grid,
@@ -117,13 +117,16 @@ def _best_reading(table: MatrixTable, order: int | None) -> _Reading:
         if _worst_reflection(reading.matrix.real, table.slopes) < 10 ** (-_MATCHED_DB / 20):
             return reading
     if first is None:
-        raise InputError(f"a matrix of {len(values)} rows is not that of a filter of order {order}")
+        wanted = f"order {order}" if order else f"up to {MAX_ORDER} resonators between S and L"
+        raise InputError(f"a matrix of {len(values)} rows is not that of a filter of {wanted}")
     return first
 
 
 def _readings(table: MatrixTable, order: int | None) -> Iterator[_Reading]:
     values, size = table.values, len(table.values)
-    if size - 2 >= MIN_ORDER and order in (None, size - 2) and (table.has_ports or not table.terminations):
+    # Three resonators can pass for one between two ports, which is by far the rarer filter.
+    may_have_ports = order == size - 2 or (order is None and size > 3 and not table.terminations)
+    if size > 2 and order in (None, size - 2) and (table.has_ports or may_have_ports):
         yield _Reading(values)
         inner = list(range(size - 2))
         layouts = {"last": [size - 2, *inner, size - 1], "first": [0, *np.add(inner, 2), 1]}

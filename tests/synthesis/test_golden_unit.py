@@ -1,5 +1,7 @@
 """Templates from the sweeps of simulated and real golden units."""
 
+from dataclasses import replace
+
 import pytest
 
 import station
@@ -7,6 +9,8 @@ from station.errors import InputError
 from station.files.spec import parse_limits
 from station.files.template import format_template, parse_template
 from station.files.touchstone import read_sweep
+from station.model.deembedding import embed
+from station.model.sweep import Sweep
 from station.simulation.unit import DirectAnalyser, SimulatedUnit, UnitSettings, default_screws
 from station.synthesis import template_from_sweep
 from tests.places import FIXTURES, SHARED, needs_shared
@@ -63,6 +67,15 @@ def test_the_loss_shows_which_couplings_of_an_inline_filter_are_dispersive():
     assert draft.template.m0 == pytest.approx(truth, abs=0.02)
     assert draft.template.dcm.slopes["2-3"] == pytest.approx(design.dcm.slopes["2-3"], rel=0.1)
     assert ["2-3, 3-4 were taken to be dispersive" in warning for warning in draft.warnings] == [True]
+
+
+def test_declared_pads_and_impedance_are_taken_off_the_golden_sweep():
+    sweep, truth = swept(with_zeros(3, "", []).template, replace(TUNED, port_delay_ns=0))
+    limits = parse_limits("impedance_ohm = 75\n[ports]\npads_db = 3", "limits", None)
+    seen = Sweep(sweep.frequency_hz, embed(sweep.frequency_hz, sweep.s, limits.ports))
+    template = template_from_sweep(seen, "g", order=3, band=BAND, limits=limits).template
+    assert template.m0 == pytest.approx(truth, abs=0.015)
+    assert station.judge(seen, template).passed
 
 
 def test_a_stated_limit_that_the_golden_unit_misses_is_kept_and_named():

@@ -58,6 +58,15 @@ def test_a_low_q_fills_in_a_close_null_and_so_costs_a_resonator():
     assert least_margin_db(lossy, mask) > 0
 
 
+def test_a_mask_from_dc_and_the_drift_are_allowed_for():
+    text = 'passband = ["1.98 GHz", "2.02 GHz"]\nreturn_loss_db = 20\ntopology = "inline"\n'
+    text += 'limits.rejection = [{ from = "DC", to = "1.974 GHz", db = 40 }]\n'
+    drift = 'temperature = { min_c = -40, max_c = 85, material = "brass" }'
+    steady, drifting = (synthesise(parse_spec(text + more, "s", None)) for more in ("", drift))
+    assert drifting.met
+    assert drifting.template.order > steady.template.order
+
+
 def test_given_zeros_are_kept():
     result = for_masks(f"zeros = [{BAND.frequency(1.4)}]", (1.3, 5, 50))
     assert BAND.omega(result.template.zeros_hz) == pytest.approx([1.4])
