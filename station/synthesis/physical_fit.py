@@ -38,6 +38,7 @@ _ALIKE = 2.0  # a ratio of residuals; a wrong placing leaves 10 to 40 times as m
 _CLEARLY_SIMPLER = 6.0  # in chi-squared: odds of twenty to one
 _NEAR_ZERO = 8.0  # in Omega; one farther out is as likely a stray's as the design's
 _LARGE_STRAY = 0.03  # the strays of the public measured filters are under this
+_DESIGNED_COUPLING = 0.06  # without one so strong, the template would be another filter
 _WANDERED = 0.2  # in M0; a right start is off by about 0.05, for the slopes that the folded fit took
 _FAR_WORSE = 5.0  # than the folded fit, whose residual a right placing matches within 3 times
 _POOR_FIT = 0.02  # rms in |S|; the public measured filters leave under 0.01
@@ -107,7 +108,8 @@ def physical_solutions(
                 f"named, so the couplings {', '.join(sloping)} were taken to be dispersive. If the unit has "
                 "cross couplings, this template will blame the wrong screws: name them with --cross-couplings"
             )
-    if not fits or fits[0].fit_rms > max(_POOR_FIT, _ALIKE * golden.folded.fit_rms):
+    worst_rms = max(_POOR_FIT, _ALIKE * golden.folded.fit_rms)
+    if not fits or fits[0].fit_rms > worst_rms or _largest_stray(fits[0]) > _DESIGNED_COUPLING:
         usual = advice or ([suggest_topologies(zeros, order, golden.folded.band)] if zeros else [])
         kind = "inline filter" if topology == Topology(order) else "matrix of that topology"
         raise ExtractionError(". ".join([f"no {kind} fits the sweep; {_NAME_THEM}", *usual]))
@@ -182,7 +184,11 @@ def _fits_of_placings(golden: GoldenSweep, starts: Sequence[Realisation], most: 
 
 
 def _is_sound(fit: Extraction) -> bool:
-    return fit.fit_rms < _POOR_FIT and max(map(abs, fit.strays.values()), default=0) < _LARGE_STRAY
+    return fit.fit_rms < _POOR_FIT and _largest_stray(fit) < _LARGE_STRAY
+
+
+def _largest_stray(fit: Extraction) -> float:
+    return max(map(abs, fit.strays.values()), default=0.0)
 
 
 def _placings(golden: GoldenSweep, advice: str) -> list[Realisation]:

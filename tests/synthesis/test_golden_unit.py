@@ -70,7 +70,7 @@ def test_the_loss_shows_which_couplings_of_an_inline_filter_are_dispersive():
 
 
 def test_declared_pads_and_impedance_are_taken_off_the_golden_sweep():
-    sweep, truth = swept(with_zeros(3, "", []).template, replace(TUNED, port_delay_ns=0))
+    sweep, truth = swept(with_zeros(3, "", []).template, replace(TUNED, calibration_error_db=-120))
     limits = parse_limits("impedance_ohm = 75\n[ports]\npads_db = 3", "limits", None)
     seen = Sweep(sweep.frequency_hz, embed(sweep.frequency_hz, sweep.s, limits.ports))
     template = template_from_sweep(seen, "g", order=3, band=BAND, limits=limits).template
