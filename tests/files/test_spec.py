@@ -3,8 +3,8 @@ import pytest
 from station.errors import InputError
 from station.files.spec import load_spec, parse_spec
 from station.model.geometry import Element
-from station.model.limits import Mask
-from tests.places import SPECS
+from station.model.limits import Limits, Mask, Temperature
+from tests.places import FIXTURES, SPECS
 
 FOUR_POLE = (SPECS / "four-pole.toml").read_text()
 PLAIN = 'order = 4\ncenter = "11 GHz"\nbandwidth = "200 MHz"\nreturn_loss_db = 20\n'
@@ -17,6 +17,32 @@ def test_the_four_pole_reads_as_written():
     assert spec.couplings["2-3"].zero_side == "above"
     assert spec.unloaded_q == (5000,) * 4
     assert spec.limits.rejection[0] == Mask(10.5e9, 10.7e9, 42)
+
+
+def test_version_1_opens_whole():
+    spec = load_spec(FIXTURES / "formats" / "spec-1.toml")
+    assert (spec.name, spec.order, spec.return_loss_db) == ("every key, für 5 poles", 5, 22)
+    assert (spec.zeros[1:], spec.cross_couplings) == ((0.2 + 1.1j, 0.2 - 1.1j), ("1-3", "2-5"))
+    assert (spec.couplings["1-2"].zero_hz, spec.couplings["3-4"].element.dimensions["offset_mm"]) == (
+        10.7e9,
+        -3,
+    )
+    assert spec.couplings["5-L"].data is not None
+    assert (spec.half_wavelengths, spec.lengths_mm) == ((1, 1, 2, 1, 1), (17,) * 5)
+    masks = (Mask(10.5e9, 10.7e9, 42),)
+    assert spec.limits == Limits(20, 0.5, 0.3, masks, 2, 5e6, {"1-2": 0.05}, {"return_loss_db": 0.2})
+
+
+def test_version_2_opens_whole():
+    spec = load_spec(FIXTURES / "formats" / "spec-2.toml")
+    assert spec.band.edges_hz == pytest.approx((10.9e9, 11.1e9))
+    assert (spec.cross_couplings, spec.absent_couplings) == (("1-3", "2-4", "5-7"), ("2-3",))
+    assert (spec.dispersive_couplings, spec.most_zeros, spec.solution) == (("5-7",), 3, 2)
+    assert (spec.guide.width_mm, spec.couplings["S-1"].element.kind) == (19.05, "round-post")
+    assert (spec.limits.passband_hz, spec.limits.rejection[0].from_hz) == ((10.91e9, 11.09e9), 0)
+    assert (spec.limits.ports.impedance_ohm, spec.limits.ports.pads_db) == (75, (3, 6))
+    assert spec.limits.temperature == Temperature(-10, 60, 1.3, 25)
+    assert (spec.manufacture.machining.corner_radius_mm, spec.manufacture.screws.depth_mm) == (1.5, 1.5)
 
 
 def test_a_datasheet_s_edges_and_ripple():

@@ -8,7 +8,7 @@ from station.errors import InputError
 from station.files.template import format_template, load_template, parse_template, save_template
 from station.files.template_version import lowest_version
 from station.model.geometry import Rework
-from station.model.limits import Limits, Mask
+from station.model.limits import Limits, Mask, Temperature
 from tests.places import FIXTURES, SPECS
 
 VERSION_1 = FIXTURES / "formats" / "template-1.json"
@@ -27,6 +27,22 @@ def test_version_1_opens_whole():
     assert template.geometry.elements["1-2"].dimensions["offset_mm"] == 3
     assert template.geometry.rework == {"S-1": Rework("width_mm", 0.4)}
     assert (template.geometry.lengths_mm, template.geometry.te10_only) == ((16.9, 17), True)
+
+
+def test_version_2_opens_whole():
+    template, box = (load_template(VERSION_1.with_name(f"template-{name}.json")) for name in ("2", "2-box"))
+    limits, screw = template.limits, template.geometry.screws["1-1"]
+    assert (limits.rejection, limits.passband_hz) == ((Mask(0, 9e9, 5),), (10.91e9, 11.09e9))
+    assert limits.temperature == Temperature(-10, 60, 23.4, 25)
+    assert (limits.ports.impedance_ohm, limits.ports.pads_db) == (75, (3, 6))
+    assert limits.ports.fixtures[1].s[1] == (0.02, -0.9j, -0.9j, 0.02j)
+    assert (screw.position, screw.law.changes) == (0.4, {"1-1": (-1, 0, 3)})
+    assert template.geometry.machining.material == "aluminium"
+    assert "2-3" not in box.m0
+    assert box.band.omega(box.zeros_hz) == pytest.approx([2.394], abs=0.002)
+    for each in (template, box):
+        assert json.loads(format_template(each))["version"] == 2
+        assert parse_template(format_template(each), "copy") == each
 
 
 def test_version_1_keeps_the_hash_that_the_first_release_stored_in_records():
