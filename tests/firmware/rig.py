@@ -90,11 +90,11 @@ class Rig:
 
     def unplug(self):
         with self._plug:
-            master, self._master = self._master, None
+            master, slave, self._master = self._master, self._slave, None
         if master is not None:
             self._relay.join()
             os.close(master)
-            os.close(self._slave)
+            os.close(slave)
 
     def close(self):
         self._board.close()
