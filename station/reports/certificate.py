@@ -6,7 +6,7 @@ from functools import cache
 
 import jinja2
 
-from station.acceptance import CHECK_HEADINGS
+from station.acceptance import CHECK_HEADINGS, judged_band_hz
 from station.model.units import format_frequency
 from station.records import Record
 from station.reports.cautions import cautions
@@ -38,6 +38,7 @@ def certificate(record: Record) -> str:
         cautions=list(cautions(record)),
         outcome=_OUTCOMES[run.outcome],
         no_verdict=_NO_VERDICT.get(run.outcome),
+        passband_hz=judged_band_hz(record.template),
         headings=CHECK_HEADINGS,
         sweep=record.sweeps[-1].sweep if record.sweeps else None,
         plot=_plot(record) if record.sweeps else None,

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from station.acceptance import Check, effective_limits
+from station.acceptance import Check, judged_band_hz
 from station.model.arrays import loss_db
 from station.model.band import Band
 from station.model.limits import Limits, Mask
@@ -21,7 +21,7 @@ from station.reports.plots import (
     draw_response,
     new_figure,
 )
-from station.reports.traces import as_shown
+from station.reports.traces import as_shown, limits_as_judged
 
 _SECOND_PORT_COLOUR = "#0f766e"
 
@@ -29,7 +29,7 @@ _SECOND_PORT_COLOUR = "#0f766e"
 def unit_figure(sweep: Sweep, template: Template, checks: Sequence[Check]) -> Figure:
     figure, (whole, reflection, transmission) = new_figure(1, 3, size=(11, 3.3))
     sweep = as_shown(sweep, template)
-    band, limits = template.band, effective_limits(template)
+    band, limits = Band.between(*judged_band_hz(template)), limits_as_judged(template)
     return_loss, insertion_loss = limits.return_loss_db or 0.0, limits.insertion_loss_db or 0.0
     gigahertz, level = sweep.frequency_hz / 1e9, -loss_db(sweep.s)
 

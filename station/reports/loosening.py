@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from station.acceptance import effective_limits
+from station.acceptance import judged_band_hz
 from station.model.limits import Limits, Mask
 from station.model.template import Template
-from station.model.units import format_frequency
+from station.model.units import format_span
 from station.records import Revision, Store
+from station.reports.traces import limits_as_judged
 
 _UPPER_LIMITS = ("insertion_loss_db", "ripple_db", "group_delay_variation_ns", "zero_tolerance_hz")
 
@@ -26,7 +27,10 @@ def looser_than_released(store: Store, revision: Revision) -> list[str]:
 
 
 def loosened(before: Template, after: Template) -> Iterator[str]:
-    old, new = effective_limits(before), effective_limits(after)
+    old, new = limits_as_judged(before), limits_as_judged(after)
+    was, now = judged_band_hz(before), judged_band_hz(after)
+    if now[0] > was[0] or now[1] < was[1]:
+        yield f"the judged passband was {format_span(*was)}, and is {format_span(*now)}"
     if (new.return_loss_db or 0) < (old.return_loss_db or 0):
         yield _change("return_loss_db", old.return_loss_db, new.return_loss_db)
     ceilings = _ceilings(new)
@@ -35,7 +39,7 @@ def loosened(before: Template, after: Template) -> Iterator[str]:
             yield _change(name, limit, ceilings.get(name))
     for mask in old.rejection:
         if not _is_kept(mask, new.rejection):
-            span = f"{format_frequency(mask.from_hz)} to {format_frequency(mask.to_hz)}"
+            span = format_span(mask.from_hz, mask.to_hz)
             yield f"{mask.db:g} dB of rejection is no longer asked from {span}"
     for name, guard in old.guard_bands.items():
         if new.guard_band(name) < guard:

@@ -105,8 +105,8 @@ def product_statistics(
     wanted = store.revisions.find(product, revision) if revision else None
     chosen, simulated = next((each for each in used if wanted in (None, each[0])), (None, False))
     if chosen is None:
-        which = f"'{product}'{f', revision {revision}' * bool(revision)}{f', lot {lot}' * bool(lot)}"
-        raise NotFoundError(f"no measured unit of {which} has been judged; run 'station verify' first")
+        which = f"'{product}'{f', revision {wanted.name}' if wanted else ''}{f', lot {lot}' * bool(lot)}"
+        raise NotFoundError(f"no measured unit of {which} has been judged for acceptance yet")
     units = store.units(simulated=simulated, last=last, product=product, template_hash=chosen.hash, lot=lot)
     judged = [(final, final.verdict) for _, final in units if final.verdict]
     verdicts = [verdict for _, verdict in judged]

@@ -1,12 +1,13 @@
-"""A sweep in the formats of an analyser's screen that need computing: group delay and the time domain."""
+"""A sweep and its limits as they are drawn, and the formats that need computing: delay and time domain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.acceptance import as_specified
+from station.acceptance import as_specified, effective_limits, judged_band_hz, judged_masks
 from station.errors import InputError
 from station.model.arrays import Complexes, Reals
+from station.model.limits import Limits
 from station.model.sweep import Sweep
 from station.model.template import Template
 
@@ -14,6 +15,7 @@ _APERTURE = 1 / 100  # of the bandwidth: wide enough to quieten a dense sweep, a
 _SPAN_BANDWIDTHS = (2.0, 5.0)  # as Agilent's AN 1287-8 asks
 _KAISER_BETA = 6.0  # the analysers' "normal" window
 _MOST_POINTS = 801  # transformed; the transform is a plain sum, since a grid may be uneven
+_RESONATOR_DELAY = 0.9  # of 1 / BW: the spacing of the dips of a Chebyshev filter of high order
 _TIMES_PER_RESONATOR = 24
 
 
@@ -32,6 +34,12 @@ def as_shown(sweep: Sweep, template: Template) -> Sweep:
         return as_specified(sweep, template)
     except InputError:
         return sweep
+
+
+def limits_as_judged(template: Template) -> Limits:
+    """With the derived limits filled in, and the passband and the masks where they are judged."""
+    passband_hz, masks = judged_band_hz(template), tuple(judged_masks(template))
+    return replace(effective_limits(template), passband_hz=passband_hz, rejection=masks)
 
 
 def group_delay_s(sweep: Sweep, bandwidth_hz: float) -> Reals:
@@ -57,9 +65,8 @@ def time_response(sweep: Sweep, template: Template) -> TimeResponse | None:
     half_span = min(-offset_hz[0], offset_hz[-1], most)
     kept = np.flatnonzero(np.abs(offset_hz) <= half_span)
     kept = kept[:: len(kept) // _MOST_POINTS + 1]
-    # Each resonator adds about 2 / (pi BW) to the round trip.
-    resonator_s = 2 / (np.pi * band.bandwidth_hz)
-    time_s = resonator_s * np.linspace(-1, template.order + 1, _TIMES_PER_RESONATOR * (template.order + 2))
+    resonator_s = _RESONATOR_DELAY / band.bandwidth_hz
+    time_s = resonator_s * np.linspace(-0.7, template.order, _TIMES_PER_RESONATOR * (template.order + 1))
     if half_span < least or len(kept) < 2 or np.diff(offset_hz[kept]).max() * np.ptp(time_s) > 1:
         return None
 

@@ -56,12 +56,14 @@ def run_acceptance(
     with begun as record:
         if on_begin:
             on_begin(record.id)
-        sweep = Sweep.of(source.analyser.sweep()) if isinstance(source, Rig) else source.sweep
-        record.add_sweep(sweep)
-        if should_stop and should_stop():
-            stopped = StoppedError()
+        try:
+            sweep = Sweep.of(source.analyser.sweep()) if isinstance(source, Rig) else source.sweep
+            record.add_sweep(sweep)
+            if should_stop and should_stop():
+                raise StoppedError
+        except StoppedError as stopped:  # it may also come while a person is asked to turn the unit round
             record.finish("aborted", message=str(stopped))
-            raise stopped
+            raise
         verdict = judge(sweep, template)
         flags = doubts_of_identity(store, store.run(record.id), sweep, template.band)
         details = {"findings": list(source.notes()) if isinstance(source, Rig) else [], "flags": flags}

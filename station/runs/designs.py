@@ -1,7 +1,7 @@
 """From a spec to its template and the files that go with it, by design or by synthesis."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from station.files.template import format_template
 from station.files.touchstone import format_touchstone
@@ -10,7 +10,7 @@ from station.model.sweep import Sweep
 from station.model.template import Template
 from station.reports.drawing import drawing_dxf, drawing_svg
 from station.reports.matrix_csv import matrix_csv
-from station.synthesis import synthesise
+from station.synthesis import Draft, synthesise
 from station.waveguide.design import Design, design
 from station.waveguide.elements.dimensions import all_dimensions
 
@@ -30,7 +30,8 @@ class SizedPart:
 class DesignRun:
     """``met`` is false if this is only the best that could be reached. ``files`` are texts, by name.
 
-    ``return_loss_db`` is without loss, by model. ``cascade`` is the multi-mode response of the dimensions.
+    ``return_loss_db`` is without loss, by model. ``cascade`` is the multi-mode response of the dimensions,
+    and ``measured`` the sweep of the golden unit that the template was made from.
     """
 
     template: Template
@@ -41,6 +42,8 @@ class DesignRun:
     te10_only: bool = False
     cascade: Sweep | None = None
     dimensions: list[SizedPart] = field(default_factory=list)
+    measured: Sweep | None = None
+    suggestions: tuple[str, ...] = ()
 
 
 def run_design(spec: Spec, *, te10_only: bool, progress: Callable[[str], None]) -> DesignRun:
@@ -48,10 +51,15 @@ def run_design(spec: Spec, *, te10_only: bool, progress: Callable[[str], None]) 
     if any(coupling.element for coupling in spec.couplings.values()):
         return _with_dimensions(design(spec, te10_only=te10_only, progress=progress))
     found = synthesise(spec)
-    return matrix_only(found.template, tuple(found.warnings), met=found.met)
+    return _matrix_only(found.template, tuple(found.warnings), met=found.met)
 
 
-def matrix_only(template: Template, warnings: tuple[str, ...], *, met: bool = True) -> DesignRun:
+def from_draft(draft: Draft) -> DesignRun:
+    """The same outputs for a template that came from a golden unit or from another program's matrix."""
+    return replace(_matrix_only(draft.template, draft.warnings, met=True), suggestions=draft.suggestions)
+
+
+def _matrix_only(template: Template, warnings: tuple[str, ...], *, met: bool) -> DesignRun:
     return DesignRun(template, met, warnings, {"dcm": template.return_loss_db}, _matrix_files(template))
 
 

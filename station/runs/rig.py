@@ -66,6 +66,11 @@ class Rig:
             notes=lambda: bench.analyser.notes,
         )
 
+    @classmethod
+    def for_acceptance(cls, bench: Bench, ask: Callable[[str], None]) -> Rig:
+        """It measures both ports. With a one-path analyser, ``ask`` has a person turn the unit round."""
+        return replace(cls.of(bench), analyser=bench.both_ways(ask), actuator=None, screws=())
+
     def by_hand(self, person: Actuator) -> Rig:
         """The same rig with a person in place of the motors."""
         return replace(self, actuator=person, manual=True)

@@ -3,12 +3,12 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import Field, StringConstraints
 
 from station.bench import Bench
+from station.model.lid import lid_drawing
 from station.model.template import Template
 from station.records import Store, folded, read_label
 from station.records.model import Kind
@@ -101,17 +101,18 @@ class BenchRun:
             self._unit_info,
             relearn=self.request.relearn,
             on_begin=lambda run_id: self._begin(run_id, rig, bench.notes),
-            on_step=lambda step: self.begun.result().show_step(step),
+            on_step=lambda step: self.begun.result().show_step(step, lid=lid_drawing(rig.actuator)),
             should_stop=self._stopping.is_set,
         )
         return {
             "outcome": run.outcome,
             "verdict": run.verdict and VerdictView.model_validate(run.verdict),
             "findings": list(run.result.findings),
+            "lid": lid_drawing(rig.actuator),
         }
 
     def _accept(self, bench: Bench) -> dict[str, Any]:
-        rig = replace(Rig.of(bench), screws=())
+        rig = Rig.for_acceptance(bench, lambda prompt: self.begun.result().ask([], prompt))
         run = run_acceptance(
             self._store,
             self._template,
@@ -130,7 +131,11 @@ class BenchRun:
     def _begin(self, run_id: int, rig: Rig, notes: Sequence[str]) -> None:
         screws = rig.screws_for(self._template)
         state = RunState.of(
-            self._store.run(run_id), manual=rig.manual, notes=list(notes), screws=screw_views(screws, {})
+            self._store.run(run_id),
+            lid=lid_drawing(rig.actuator),
+            manual=rig.manual,
+            notes=list(notes),
+            screws=screw_views(screws, {}),
         )
         self.live = LiveRun(state, self._template, screws)
         self.begun.set_result(self.live)

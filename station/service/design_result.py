@@ -40,10 +40,15 @@ class DesignRequest(RequestBody):
 class DesignResult(View):
     template: TemplateView
     cascade: Trace | None
+    measured: Trace | None
     files: list[str]
 
     @classmethod
     def of(cls, run: DesignRun) -> DesignResult:
-        cascade = run.cascade and Trace.of(run.cascade, run.template.band)
-        views = {"template": TemplateView.of(run.template), "cascade": cascade, "files": list(run.files)}
+        views = {
+            "template": TemplateView.of(run.template),
+            "cascade": run.cascade and Trace.of(run.cascade, run.template.band),
+            "measured": run.measured and Trace.of_unit(run.measured, run.template),
+            "files": list(run.files),
+        }
         return cls.model_validate(vars(run) | views)

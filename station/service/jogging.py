@@ -4,10 +4,11 @@ import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
 
+from station.bench.gantry import lid_of, open_gantry
 from station.bench.session import reserve
-from station.errors import BenchError, InputError
+from station.errors import BenchError, InputError, suggestion
 from station.files.bench import BenchSettings
-from station.instruments.controller import Motors, open_motors
+from station.instruments.controller import Gantry, Motors, open_motors
 from station.model.screw import Screw
 from station.model.template import Template
 from station.runs import StoppedError
@@ -27,11 +28,11 @@ class Jogger:
     """``step`` is for one caller at a time; ``stop`` and ``release`` are for any thread."""
 
     def __init__(self) -> None:
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
         self._held = ExitStack()
-        self._motors: Motors | None = None
+        self._motors: Motors | Gantry | None = None
         self._screws: list[Screw] = []
-        self._settings: BenchSettings | None = None
+        self._opened_for: tuple[BenchSettings, Template | None] | None = None
         self._timer: threading.Timer | None = None
 
     def step(
@@ -46,19 +47,16 @@ class Jogger:
         zero: bool = False,
     ) -> list[ScrewPosition]:
         """Turn or zero the named screws, and tell where all stand. Zero without a name is for all."""
-        with self._turn:
+        with self._lock:
             motors = self._open(settings, template)
             try:
+                self._check_names(names)
                 if stopping.is_set():
                     raise StoppedError
                 if zero:
                     motors.zero(names or None)
-                elif to is not None:
-                    motors.jog(dict.fromkeys(names, to))
-                elif by is not None:
-                    motors.require_known(names)
-                    before = motors.positions()
-                    motors.jog({name: (before.get(name) or 0.0) + by for name in names})
+                elif (by, to) != (None, None):
+                    _turn(motors, names, by, to)
                 positions = motors.positions()
             except BenchError:
                 if not (stopping.is_set() or settings.simulated):  # the link may be dead: connect afresh
@@ -73,27 +71,35 @@ class Jogger:
             motors.stop()
 
     def release(self) -> None:
-        with self._turn:
+        with self._lock:
             if self._timer:
                 self._timer.cancel()
             self._motors = None
             self._held.close()
 
-    def _open(self, settings: BenchSettings, template: Template | None) -> Motors:
-        if self._motors and settings == self._settings:
+    def _open(self, settings: BenchSettings, template: Template | None) -> Motors | Gantry:
+        if self._motors and self._opened_for == (settings, template):
             return self._motors
         self.release()
         with ExitStack() as opening:
-            wiring = opening.enter_context(reserve(settings, template))
-            controllers = wiring.settings.controllers
-            if not controllers:
-                raise InputError(
-                    f"the bench '{settings.name}' has no motors to jog. {' '.join(wiring.notes)}".strip()
-                )
-            self._motors = opening.enter_context(open_motors(controllers))
-            self._screws = [motor.screw for controller in controllers for motor in controller.motors]
-            self._settings, self._held = settings, opening.pop_all()
+            served = opening.enter_context(reserve(settings, template)).settings
+            if served.gantry:
+                lid = lid_of(served.gantry, served.screws, template)
+                self._motors = opening.enter_context(open_gantry(served.gantry, lid))
+                self._screws = list(served.screws)
+            elif served.controllers:
+                self._motors = opening.enter_context(open_motors(served.controllers))
+                self._screws = [motor.screw for each in served.controllers for motor in each.motors]
+            else:
+                raise InputError(f"the bench '{settings.name}' has no controller to jog")
+            self._opened_for, self._held = (settings, template), opening.pop_all()
         return self._motors
+
+    def _check_names(self, names: Sequence[str]) -> None:
+        known = [screw.name for screw in self._screws]
+        for name in names:
+            if name not in known:
+                raise InputError(f"no motor turns a screw '{name[:60]}'; {suggestion(name, known)}")
 
     def _release_when_idle(self) -> None:
         if self._timer:
@@ -101,3 +107,10 @@ class Jogger:
         self._timer = threading.Timer(_IDLE_SECONDS, self.release)
         self._timer.daemon = True
         self._timer.start()
+
+
+def _turn(motors: Motors | Gantry, names: Sequence[str], by: float | None, to: float | None) -> None:
+    before = motors.positions()  # a screw whose position is unknown is refused by the jog itself
+    motors.jog({name: (before[name] or 0.0) + (by or 0.0) if to is None else to for name in names})
+    if isinstance(motors, Gantry):
+        motors.park()  # the unit may be taken out while the page is still connected

@@ -15,7 +15,7 @@ from station.runs import StoppedError
 from station.service.problems import ConflictError
 from station.service.schemas import View, view_of
 from station.service.traces import Trace
-from station.service.views import EntryView, VerdictView, entries_of
+from station.service.views import CheckView, EntryView, VerdictView, entries_of
 from station.tuning import Instruction, Step
 
 _FOLLOW_SECONDS = 0.05
@@ -47,10 +47,11 @@ class InstructionView(View):
 
 
 class MoveView(View):
-    """What the person is to do now, the most important first."""
+    """What the person is to do now, the most important first. ``prompt`` is for what is not a screw."""
 
     number: int
     instructions: list[InstructionView]
+    prompt: str = ""
 
 
 class RunState(View):
@@ -73,6 +74,8 @@ class RunState(View):
     first_trace: Trace | None = None
     trace: Trace | None = None
     entries: Sequence[EntryView] = ()
+    checks: Sequence[CheckView] = ()  # of the latest tuning sweep, and no verdict
+    lid: dict[str, Any] | None = None  # under a gantry: where the screws and the head are
     move: MoveView | None = None
     verdict: VerdictView | None = None
     findings: Sequence[str] = ()
@@ -115,7 +118,7 @@ class LiveRun:
     def update(self, **changes: Any) -> None:
         self.state = self.state.model_copy(update=changes)
 
-    def show_step(self, step: Step) -> None:
+    def show_step(self, step: Step, **more: Any) -> None:
         state, trace = self.state, Trace.of_unit(step.sweep, self._template)
         names = [(screw.entry, screw.name) for screw in self._screws]
         self.update(
@@ -123,15 +126,17 @@ class LiveRun:
             first_trace=state.first_trace or trace,
             trace=trace,
             entries=entries_of(step.extraction, names) if step.extraction else [],
+            checks=[CheckView.model_validate(check) for check in step.verdict.checks],
             screws=screw_views(self._screws, step.turns),
+            **more,
         )
 
-    def ask(self, instructions: Sequence[Instruction]) -> None:
+    def ask(self, instructions: Sequence[Instruction], prompt: str = "") -> None:
         """Show the next move, and return when the person says that it is made."""
         views = [InstructionView(screw=each.screw, turns=each.turns, text=str(each)) for each in instructions]
         with self._answered:
             number = self._moves_made + 1
-            self.update(move=MoveView(number=number, instructions=views))
+            self.update(move=MoveView(number=number, instructions=views, prompt=prompt))
             self._answered.wait_for(lambda: self._moves_made == number or self._abandoned)
             self.update(move=None)
         if self._abandoned:

@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 
 from station.bench import BenchBusyError
 from station.errors import BenchError, InputError, StationError
+from station.files.schema import explain_problem
 from station.records import NotFoundError
 
 
@@ -70,8 +71,11 @@ def answer_errors(app: FastAPI) -> None:
     @app.exception_handler(RequestValidationError)
     async def malformed(_: Request, error: RequestValidationError) -> JSONResponse:
         first = error.errors()[0]
-        place = ".".join(map(str, first["loc"][1:])) or "the request"
-        return problem(422, f"{place!r:.80}: {first['msg'].removeprefix('Value error, ')}")
+        if first["type"] == "json_invalid":
+            return problem(422, "the request is not valid JSON")
+        if first["type"] == "extra_forbidden":
+            return problem(422, f"the request takes no {first['loc'][-1]!r:.80}; see /openapi.json")
+        return problem(422, explain_problem(first | {"loc": first["loc"][1:] or ["the request"]}))
 
     @app.exception_handler(Exception)
     async def fault(_: Request, error: Exception) -> JSONResponse:

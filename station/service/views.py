@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from station.acceptance import Check, Verdict, effective_limits, sweep_span_hz
+from station.acceptance import Check, Verdict, sweep_span_hz
 from station.extraction import Extraction
 from station.model.arrays import Reals
 from station.model.entries import self_couplings
@@ -14,13 +14,14 @@ from station.model.limits import Limits
 from station.model.screw import Screw
 from station.model.sweep import Sweep
 from station.model.template import Template
+from station.reports.traces import limits_as_judged
 from station.service.schemas import View, view_of
 from station.service.traces import Trace
 
 
 @view_of(Limits, without=["ports"])
 class LimitsView(View):
-    """The limits as they are applied: return loss and insertion loss are filled in if not stated."""
+    """The limits as they are applied: with the derived ones, and with bands widened by any drift."""
 
 
 class TemplateView(View):
@@ -51,7 +52,7 @@ class TemplateView(View):
             m0=template.m0,
             slopes=template.dcm.slopes,
             zeros_hz=template.zeros_hz,
-            limits=LimitsView.model_validate(effective_limits(template)),
+            limits=LimitsView.model_validate(limits_as_judged(template)),
             response=Trace.of(Sweep(frequency_hz, template.response(frequency_hz)), template.band),
         )
 
@@ -105,9 +106,7 @@ def _plot_frequencies(template: Template) -> Reals:
     """The band with its skirts, masks and nearby zeros, as far as Md is known; finer near the band."""
     band = template.band
     zeros = [1.15 * zero for zero in band.omega(template.zeros_hz) if abs(zero) < 12]
-    # A mask may start at DC, where Omega is infinite.
-    reach_hz = np.maximum(sweep_span_hz(template), band.center_hz / 100)
-    wanted = [-4.0, 4.0, *zeros, *band.omega(reach_hz)]
+    wanted = [-4.0, 4.0, *zeros, *band.omega(sweep_span_hz(template))]
     low_hz, high_hz = band.frequency(np.clip([min(wanted), max(wanted)], *template.dcm.span))
     near = np.r_[np.linspace(-4, 4, 201), np.linspace(-1.2, 1.2, 40 * template.order)]
     near_hz = band.frequency(np.clip(near, *template.dcm.span))

@@ -89,5 +89,5 @@ def test_what_a_revision_loosens_is_named():
     assert list(loosened(old, with_limits(Mask(10e9, 10.5e9, 40), return_loss_db=18))) == [
         "return_loss_db was 20, and is 18",
         "ripple_db was 0.3, and is not checked",
-        "40 dB of rejection is no longer asked from 10 GHz to 10.6 GHz",
+        "40 dB of rejection is no longer asked from 10 to 10.6 GHz",
     ]

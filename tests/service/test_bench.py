@@ -2,10 +2,13 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from station.bench.lock import hold
 from station.bench.simulator import simulate, simulated_settings
 from station.files.bench import format_bench
 from station.records import open_store
+from tests.places import FIXTURES
 from tests.records.runs import TEMPLATE, judged
 from tests.service.client import SLOW_BENCH, eventually
 
@@ -57,3 +60,9 @@ def test_after_a_crash_the_run_is_shown_as_aborted(serve):
     state = api.ending(api.read("bench")["tuning"])
     assert (state["outcome"], state["serial"], bool(state["trace"])) == ("aborted", "SN-1", True)
     assert "was aborted" in state["message"]
+
+
+def test_a_gantry_is_jogged_too(serve):
+    api = serve((FIXTURES / "benches" / "simulated-gantry.toml").read_text())
+    assert turns(api, screws=["R1"], by=0.25)["R1"] == pytest.approx(0.25, abs=0.01)
+    assert turns(api, zero=True)["R1"] == 0

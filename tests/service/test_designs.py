@@ -79,3 +79,31 @@ def test_with_every_worker_taken_more_work_is_refused_but_stop_is_not(api, monke
         assert api.read(f"designs/{jobs[1]}")["status"] == "running"
     finally:
         over.set()
+
+
+def test_a_matrix_becomes_a_template_with_its_limits(api):
+    rows = "0,1.0825,0,0,0\n1.0825,0,1.0303,0,0\n0,1.0303,0,1.0303,0\n0,0,1.0303,0,1.0825\n0,0,0,1.0825,0"
+    upload = {"files": {"file": ("C:\\mine\\three.csv", rows.encode())}, "url": "/api/designs/from-matrix"}
+    assert "centre and bandwidth" in api.post(**upload).json()["error"]
+    form = {"center": "2 GHz", "bandwidth": "50 MHz", "limits": "[limits]\nripple_db = 0.2"}
+    template = api.designed(api.post(**upload, data=form).json()["id"])["result"]["template"]
+    assert (template["product"], template["order"], template["limits"]["ripple_db"]) == ("three", 3, 0.2)
+    assert template["return_loss_db"] == pytest.approx(20, abs=0.1)  # the textbook Chebyshev couplings
+
+
+def test_a_form_changes_single_keys_of_a_spec_and_keeps_its_comments(api):
+    def edit(spec, **changes):
+        return api.post("/api/spec-edits", json={"spec": spec, "changes": changes}).json()
+
+    spec = '# Mine.\norder = 4  # so far\nname = "a"\n\n[limits]\nripple_db = 1\n'
+    masks = [{"from": "1 GHz", "to": "2 GHz", "db": 40}]
+    edited = edit(spec, order=5, name=None, center='"\n[x]', **{"limits.rejection": masks})
+    assert edited["values"] == {
+        "order": 5,
+        "center": '"\n[x]',
+        "limits": {"ripple_db": 1, "rejection": masks},
+    }
+    assert edited["spec"].startswith("# Mine.\norder = 5  # so far\n")
+    assert "[limits]" not in edit(spec, **{"limits.ripple_db": None})["spec"]
+    assert "change it in the text" in edit(spec, **{"order.x": 1})["error"]
+    assert "line 1" in edit("order = = 4")["error"]

@@ -87,11 +87,11 @@ def command(
 
 def _on_bench(store: Store, template: Template, path: Path, unit_info: UnitInfo) -> AcceptanceRun:
     # The instruments take long to import, and a file needs none.
-    from station.cli.benches import bench_with_warnings
+    from station.cli.benches import ask_at_terminal, bench_with_warnings
     from station.files.bench import load_bench
 
     with bench_with_warnings(load_bench(path), template, motors=False) as bench:
-        return run_acceptance(store, template, Rig.of(bench), unit_info)
+        return run_acceptance(store, template, Rig.for_acceptance(bench, ask_at_terminal), unit_info)
 
 
 def _report_lot(

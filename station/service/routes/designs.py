@@ -1,10 +1,11 @@
-"""Synthesis and design, as jobs to start and then poll."""
+"""Synthesis, design, and templates from files, as jobs to start and then poll."""
 
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Form, Response
+from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from station.bundled import bundled_path
@@ -14,6 +15,7 @@ from station.files.spec_editing import edit_spec
 from station.service.design_result import DesignRequest
 from station.service.designs import DesignState
 from station.service.downloads import A_FILE, download
+from station.service.drafts import GoldenSweepRequest, MatrixRequest
 from station.service.schemas import RequestBody, View
 from station.service.state import TheStation
 
@@ -56,6 +58,22 @@ def list_example_specs() -> list[ExampleView]:
 async def start_design(request: DesignRequest, station: TheStation) -> DesignState:
     """Gives 429 while the station has no worker free."""
     return station.designs.start(request.solve).state
+
+
+@router.post("/designs/from-sweep", status_code=202)
+async def start_from_sweep(
+    request: Annotated[GoldenSweepRequest, Form(media_type="multipart/form-data")], station: TheStation
+) -> DesignState:
+    """A template from a golden unit, in the topology that is named: inline if none is."""
+    return station.designs.start(await run_in_threadpool(request.solver)).state
+
+
+@router.post("/designs/from-matrix", status_code=202)
+async def start_from_matrix(
+    request: Annotated[MatrixRequest, Form(media_type="multipart/form-data")], station: TheStation
+) -> DesignState:
+    """A template from a coupling matrix, as another program saved it."""
+    return station.designs.start(await run_in_threadpool(request.solver)).state
 
 
 @router.get("/designs/{design_id}")

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from station.extraction import extract
 from station.model.sweep import Sweep
-from station.model.units import parse_frequency
+from station.model.units import parse_frequency, parse_radio_frequency
 from station.reports.traces import as_shown
 from station.service.schemas import HASH, View
 from station.service.state import Station, TheStation
@@ -62,7 +62,7 @@ def _extract(request: ExtractionRequest, station: Station) -> ExtractionView:
         template,
         order=request.order,
         zeros=request.zeros,
-        center_hz=parse_frequency(request.center) if request.center else None,
+        center_hz=parse_radio_frequency(request.center) if request.center else None,
         bandwidth_hz=parse_frequency(request.bandwidth) if request.bandwidth else None,
     )
     return ExtractionView(
