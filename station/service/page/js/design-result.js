@@ -2,7 +2,7 @@
 
 import { attempt, button, card, el, link, table } from "./dom.js";
 import { fixed, frequency } from "./format.js";
-import { addProduct } from "./products.js";
+import { addDraft } from "./products.js";
 
 const MODELS = { dcm: "DCM", te10: "TE10", multi_mode: "multi-mode" };
 const FILES = {
@@ -31,11 +31,10 @@ export function designActions(job, alert) {
   async function use() {
     const template = await fetch(address(job, "template.json"));
     if (!template.ok) throw new Error((await template.json()).error);
-    await addProduct(await template.blob());
-    location.hash = "tune";
+    await addDraft(await template.blob());
   }
   return [
-    button("Use for tuning", () => attempt(alert, use), {
+    button("Release…", () => attempt(alert, use), {
       className: job.result.met && !job.result.te10_only ? "primary" : "",
     }),
     job.result.files.map((name) => link(FILES[name], address(job, name), { download: "" })),

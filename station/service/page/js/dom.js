@@ -6,6 +6,13 @@ export function el(tag, properties = {}, ...children) {
   return element;
 }
 
+export function svg(tag, attributes = {}, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  fill(element, ...children);
+  return element;
+}
+
 /** Replace the children. Arrays are flattened; null, false and "" are left out. */
 export function fill(element, ...children) {
   element.replaceChildren(...children.flat(Infinity).filter((child) => child || child === 0));
@@ -16,6 +23,15 @@ export function partsOf(viewId) {
   const view = document.getElementById(viewId);
   const parts = [...view.querySelectorAll("[data-part]")].map((part) => [part.dataset.part, part]);
   return { view, form: view.querySelector("form"), ...Object.fromEntries(parts) };
+}
+
+/** A form's data, without the fields that were left empty. */
+export function filledIn(form, { without } = {}) {
+  const data = new FormData();
+  for (const [name, value] of new FormData(form)) {
+    if (name !== without && (value instanceof File ? value.name : value)) data.set(name, value);
+  }
+  return data;
 }
 
 /** Show a message, or hide its place when there is none. */

@@ -27,9 +27,9 @@ export function frequency(hertz) {
 }
 
 /** A check's value, limit or margin, in the check's unit. */
-export function quantity(value, unit, format = fixed) {
-  if (unit === "Hz") return `${format(value && value / 1e6, 2)} MHz`;
-  return unit ? `${format(value, 2)} ${unit}` : format(value, 4);
+export function quantity(value, unit, format = fixed, moreDigits = 0) {
+  if (unit === "Hz") return `${format(value && value / 1e6, 3 + moreDigits)} MHz`;
+  return unit ? `${format(value, 2 + moreDigits)} ${unit}` : format(value, 4 + moreDigits);
 }
 
 /** Local time, in an order that means the same in every country. */

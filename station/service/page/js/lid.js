@@ -65,5 +65,11 @@ function screwAt({ name, visits, locked }, [x, y], unit) {
 
 function headAt([x, y], unit, isSeated) {
   const ring = { fill: "none", stroke: "var(--accent)", "stroke-width": unit / 16 };
-  return svg("circle", { cx: x, cy: y, r: 0.31 * unit, ...ring, "stroke-dasharray": isSeated ? 0 : unit / 8 });
+  return svg("circle", {
+    cx: x,
+    cy: y,
+    r: 0.31 * unit,
+    ...ring,
+    "stroke-dasharray": isSeated ? 0 : unit / 8,
+  });
 }

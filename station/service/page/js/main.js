@@ -4,13 +4,16 @@ import { watchBench } from "./bench.js";
 import { attempt } from "./dom.js";
 import { loadProducts } from "./products.js";
 import * as accept from "./views/accept.js";
+import * as bench from "./views/bench.js";
 import * as design from "./views/design.js";
 import * as extract from "./views/extract.js";
 import * as history from "./views/history.js";
+import * as products from "./views/products.js";
 import * as record from "./views/record.js";
 import * as tune from "./views/tune.js";
 
-const views = new Map(Object.entries({ tune, accept, history, record, design, extract }));
+const views = new Map(Object.entries({ tune, accept, history, record, products, design, extract, bench }));
+let current = null;
 
 function route() {
   const [named, query] = location.hash.slice(1).split("?");
@@ -19,8 +22,10 @@ function route() {
   for (const section of document.querySelectorAll("main > section")) section.hidden = section.id !== name;
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === tab ? "page" : null;
   scrollTo(0, 0);
-  views.get(name).enter(new URLSearchParams(query));
-  if (["tune", "accept", "extract"].includes(name))
+  if (current !== views.get(name)) current?.leave?.();
+  current = views.get(name);
+  current.enter(new URLSearchParams(query));
+  if (["tune", "accept", "extract", "bench"].includes(name))
     attempt(document.querySelector(`#${name} .alert`), loadProducts);
 }
 

@@ -18,4 +18,10 @@ export function catchScans(view, field) {
     field.focus();
     field.select();
   });
+  // A scanner sends the separator in a GS1 barcode as Ctrl+], which a browser would drop.
+  field.addEventListener("keydown", (event) => {
+    if (!event.ctrlKey || event.altKey || event.key !== "]") return;
+    event.preventDefault();
+    field.setRangeText("\x1d", field.selectionStart, field.selectionEnd, "end");
+  });
 }

@@ -1,5 +1,7 @@
 // Small line drawings, so that they look the same whatever fonts a computer has.
 
+import { svg } from "./dom.js";
+
 const CIRCLE = "M2 12a10 10 0 0 0 20 0a10 10 0 0 0-20 0z";
 const PATHS = {
   pass: `${CIRCLE}M7.5 12.5l3 3 6-6.5`,
@@ -13,14 +15,5 @@ const PATHS = {
   anticlockwise: "M4 12a8 8 0 1 0 2.3-5.7L4 8.5M4 3.5v5h5",
 };
 
-export function sign(name) {
-  const [svg, path] = ["svg", "path"].map((tag) =>
-    document.createElementNS("http://www.w3.org/2000/svg", tag),
-  );
-  path.setAttribute("d", PATHS[name]);
-  svg.setAttribute("viewBox", "0 0 24 24");
-  svg.classList.add("sign");
-  svg.ariaHidden = true;
-  svg.append(path);
-  return svg;
-}
+export const sign = (name) =>
+  svg("svg", { class: "sign", viewBox: "0 0 24 24", "aria-hidden": true }, svg("path", { d: PATHS[name] }));

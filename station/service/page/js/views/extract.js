@@ -1,22 +1,22 @@
 // Extraction: a saved sweep in, its coupling matrix out.
 
 import { post } from "../api.js";
-import { attempt, el, fill, fillFacts, fillList, partsOf, table } from "../dom.js";
+import { attempt, el, fill, fillFacts, fillList, filledIn, partsOf, table } from "../dom.js";
 import { fixed, frequency, signed } from "../format.js";
-import { showDeviations } from "../gauges.js";
-import { ResponsePlot } from "../plot.js";
 import { onProducts, productOptions } from "../products.js";
+import { Screen } from "../screen/screen.js";
+import { showScrews } from "../screws.js";
+import { topology } from "../topology.js";
 
 const parts = partsOf("extract");
 const fields = parts.form.elements;
-const plot = new ResponsePlot(parts.plot);
+const screen = new Screen(parts.screen);
 
 fields.template.onchange = () => (fields.blind.disabled = fields.blind.hidden = fields.template.value !== "");
 
 parts.form.onsubmit = async (event) => {
   event.preventDefault();
-  const upload = new FormData();
-  for (const [name, value] of new FormData(parts.form)) if (value) upload.set(name, value);
+  const upload = filledIn(parts.form);
   parts.result.hidden = fields.run.disabled = true;
   await attempt(parts.alert, async () => render(await post("extractions", upload)));
   fields.run.disabled = false;
@@ -24,7 +24,7 @@ parts.form.onsubmit = async (event) => {
 
 onProducts(() => {
   const chosen = fields.template.value;
-  fill(fields.template, el("option", { value: "" }, "No template"), productOptions());
+  fill(fields.template, el("option", { value: "" }, "No template"), productOptions({ withDrafts: true }));
   fields.template.value = chosen;
 });
 
@@ -56,7 +56,9 @@ function render(found) {
   });
   fillList(parts.findings, found.warnings);
   fill(parts.entries, table(columns.filter(Boolean), found.entries));
-  parts.deviations.parentElement.hidden = !compared;
-  showDeviations(parts.deviations, found.entries);
-  plot.show(found, { trace: found.measured, reference: found.model, referenceName: "model" });
+  const m0 = Object.fromEntries(found.entries.map(({ entry, value }) => [entry, value]));
+  fill(parts.topology, topology({ order: found.q.length, m0, slopes: found.slopes }, { values: false }));
+  parts.screws.hidden = !compared;
+  showScrews(parts.screws, { entries: found.entries, bandwidthHz: found.bandwidth_hz });
+  screen.show(found, { trace: found.measured, reference: found.model, referenceName: "model" });
 }

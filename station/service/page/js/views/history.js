@@ -4,13 +4,13 @@ import { get } from "../api.js";
 import { attempt, el, empty, fill, link, partsOf, table } from "../dom.js";
 import { count, fixed, moment } from "../format.js";
 import { catchScans } from "../scanner.js";
-import { statisticsCards } from "../statistics.js";
 import { mark } from "../verdict.js";
 
 const parts = partsOf("history");
 const fields = parts.form.elements;
-const FILTERS = ["serial", "product", "kind", "outcome"];
+const FILTERS = ["serial", "lot", "product", "kind", "outcome"];
 const PAGE_SIZE = 25;
+const tag = (text) => [" ", el("span", { className: "tag" }, text)];
 const COLUMNS = [
   [
     "Serial number",
@@ -18,10 +18,16 @@ const COLUMNS = [
   ],
   [
     "Outcome",
-    (run) => [mark(run.outcome), " ", run.simulated && el("span", { className: "tag" }, "simulated")],
+    (run) => [
+      mark(run.outcome),
+      run.origin !== "measured" && tag(run.origin),
+      run.flags.length > 0 && tag("flagged"),
+    ],
   ],
   ["Run", (run) => (run.kind === "tuning" ? "Tuning" : "Acceptance")],
   ["Product", (run) => run.product],
+  ["Revision", (run) => run.revision],
+  ["Lot", (run) => run.lot],
   ["Operator", (run) => run.operator],
   ["Return loss", (run) => run.return_loss_db !== null && `${fixed(run.return_loss_db, 2)} dB`, "figure"],
   ["Started", (run) => moment(run.started_at), "figure"],
@@ -58,9 +64,6 @@ export function enter(query) {
       : "No run has been stored yet.";
     fill(parts.runs, page.runs.length ? table(COLUMNS, page.runs) : empty(nothing));
     fill(parts.pager, page.total > 0 && pager(page, query));
-    fill(parts.statistics);
-    const cards = query.get("product") && (await statisticsCards(query.get("product")));
-    if (search === searches) fill(parts.statistics, cards);
   });
 }
 
@@ -68,9 +71,10 @@ function pager({ page, total }, query) {
   const pages = Math.ceil(total / PAGE_SIZE);
   const filters = [...query].filter(([name]) => FILTERS.includes(name));
   const toPage = (number) => `#history?${new URLSearchParams([...filters, ["page", number]])}`;
-  const offer = !query.has("product") && ". Choose a product for its yield, Cpk and drift.";
+  const product = query.get("product");
   return [
-    el("span", { className: "hint" }, count(total, "run"), pages > 1 && `, page ${page} of ${pages}`, offer),
+    el("span", { className: "hint" }, count(total, "run"), pages > 1 && `, page ${page} of ${pages}`),
+    product && link("Yield and control charts", `#products?${new URLSearchParams({ product })}`),
     page > 1 && link("Newer", toPage(page - 1)),
     page < pages && link("Older", toPage(page + 1)),
     link("Export CSV", `/api/records.csv?${new URLSearchParams(filters)}`, { download: "" }),

@@ -1,50 +1,50 @@
 // Tuning: start a run and watch it, or turn the screws as it asks.
 
-import { post } from "../api.js";
 import { onRun, startRun } from "../bench.js";
-import { attempt, button, el, fill, fillFacts, fillList, link, partsOf, remember } from "../dom.js";
-import { count, fixed, frequency } from "../format.js";
-import { showDeviations, showProgress, showScrews } from "../gauges.js";
-import { ResponsePlot } from "../plot.js";
+import { attempt, button, fill, fillFacts, fillList, link, partsOf, remember } from "../dom.js";
+import { count } from "../format.js";
+import { HandMoves } from "../hand-moves.js";
+import { showLid } from "../lid.js";
 import {
   NO_PRODUCT,
   bindProduct,
   chosenProduct,
   chosenTemplate,
-  loadProducts,
+  factsOf,
   onProducts,
+  templateOf,
 } from "../products.js";
-import { catchScans, continuesScan } from "../scanner.js";
-import { sign } from "../signs.js";
-import { OUTCOMES, misses, remarks, showStatus } from "../verdict.js";
+import { showProgress } from "../progress.js";
+import { catchScans } from "../scanner.js";
+import { Screen } from "../screen/screen.js";
+import { showScrews } from "../screws.js";
+import { topology } from "../topology.js";
+import { OUTCOMES, remarks, showMargins, showStatus } from "../verdict.js";
 import { acceptUnit } from "./accept.js";
 
 const parts = partsOf("tune");
 const fields = parts.form.elements;
-const plot = new ResponsePlot(parts.plot);
+const screen = new Screen(parts.screen);
+const handMoves = new HandMoves(parts);
 const READY = ["idle", "Ready", "Enter a serial number and start."];
 const TITLES = { ...OUTCOMES, pass: "Tuned", fail: "Not tuned", running: "Tuning" };
-let latest = null;
+const TRAIL = 5; // sweeps
+let latest = null; // the station's last tuning run, with its template and the traces seen of it
+let shownFor = null; // the product that was chosen when `latest` came
 let starting = false;
 
 remember(fields.operator, "operator");
+remember(fields.lot, "lot");
 remember(fields.manual, "manual");
 catchScans(parts.view, fields.serial);
 bindProduct(fields.template, parts.alert);
 onProducts(render);
-onRun("tuning", (run) => {
-  latest = run;
-  if (run?.outcome === "running") {
-    fields.serial.value = run.serial;
-    fields.manual.checked = run.manual;
-  }
-  render();
-});
+onRun("tuning", receive);
 
 parts.form.onsubmit = async (event) => {
   event.preventDefault();
   const order = { kind: "tuning", manual: fields.manual.checked, relearn: fields.relearn.checked };
-  for (const name of ["template", "serial", "operator"]) order[name] = fields[name].value;
+  for (const name of ["template", "serial", "lot", "operator"]) order[name] = fields[name].value;
   [latest, starting] = [null, true];
   render();
   await attempt(parts.alert, () => startRun(order));
@@ -53,45 +53,76 @@ parts.form.onsubmit = async (event) => {
   render();
 };
 
-// Neither a held key nor a stray scan says that a move has been made.
-parts.done.addEventListener("keydown", (event) => {
-  if (event.repeat || continuesScan(event)) event.preventDefault();
-});
-
 export function enter() {
   if (!parts.move.hidden) return parts.done.focus({ preventScroll: true });
   fields.serial.focus();
   fields.serial.select();
 }
 
-function render() {
-  // A run in progress is never out of sight, whichever screen started it.
-  if (latest?.outcome === "running" && latest.template !== chosenProduct()) {
-    attempt(parts.alert, () => loadProducts(latest.template));
+function receive(run) {
+  const isNew = run?.id !== latest?.run.id;
+  latest = run && (isNew ? { run, traces: new Map() } : Object.assign(latest, { run }));
+  if (run?.trace) latest.traces.set(run.sweeps.length, run.trace).delete(run.sweeps.length - TRAIL);
+  if (run?.outcome === "running") {
+    fields.serial.value = run.serial;
+    fields.manual.checked = run.manual;
+    shownFor = chosenProduct();
   }
-  const template = chosenTemplate();
-  const run = latest?.template === chosenProduct() ? latest : null;
+  if (run && isNew) {
+    const own = latest;
+    attempt(parts.alert, async () => {
+      own.template = await templateOf(run.template);
+      render();
+    });
+  }
+  render();
+}
+
+/** A run in progress is never out of sight, whichever screen started it, and with whichever template. */
+function shownRun() {
+  const run = latest?.run;
+  const isInView = run?.outcome === "running" || [run?.template, shownFor].includes(chosenProduct());
+  return run && isInView ? run : null;
+}
+
+function render() {
+  const run = shownRun();
+  const template = run ? latest.template : chosenTemplate();
+  const checks = run?.verdict?.checks ?? run?.checks ?? [];
   for (const field of fields) field.disabled = starting || run?.outcome === "running";
   renderStatus(run);
-  renderMove(run);
-  parts.idle.hidden = Boolean(run);
-  fillFacts(parts.facts, template ? factsOf(template) : {});
+  const asked = handMoves.show(run);
+  parts.idle.hidden = Boolean(run) || !template;
+  if (!parts.idle.hidden) {
+    fillFacts(parts.facts, factsOf(template));
+    fill(parts.topology, topology(template, { values: false }));
+  }
   showProgress(parts.progress, run?.sweeps ?? [], template?.limits.return_loss_db);
-  fillList(parts.findings, run ? [...misses(run.verdict), ...remarks(run), ...run.notes] : []);
+  showLid(parts.lid, run?.lid);
+  showMargins(parts.margins, run?.move || isCoarse(run) ? [] : checks);
+  fillList(parts.findings, run ? [...remarks(run), ...run.notes] : []);
   fill(parts.actions, run && run.outcome !== "running" && actions(run));
-  const noMatrix = run?.trace
-    ? "No matrix could be read from this sweep."
-    : "Each entry's error shows here during a run.";
-  showDeviations(parts.deviations, run?.entries ?? [], noMatrix);
-  showScrews(parts.screws, run?.screws ?? []);
-  plot.show(template, { trace: run?.trace, before: run?.sweeps.length > 1 && run.first_trace });
+  showScrews(parts.screws, {
+    entries: run?.entries,
+    screws: run?.screws,
+    asked,
+    bandwidthHz: template?.bandwidth_hz ?? 2e6,
+    whenNone: "During a run, each screw shows here with its error in MHz.",
+  });
+  const before = run?.sweeps.length > 1 && run.first_trace;
+  const trail = before && isCoarse(run) && [before, ...[...latest.traces.values()].slice(0, -1)];
+  screen.show(template, { trace: run?.trace, before, trail, checks });
 }
+
+const isCoarse = (run) => run?.outcome === "running" && run.sweeps.at(-1)?.purpose === "coarse";
 
 function renderStatus(run) {
   if (run) {
-    const [outcome, title] = run.move ? ["waiting", "Your move"] : [run.outcome, TITLES[run.outcome]];
-    const sweeps = count(run.sweeps.length, "sweep");
-    showStatus(parts.status, outcome, title, run.serial, sweeps, run.simulated && "simulated");
+    const title = isCoarse(run) ? "Bringing it in" : TITLES[run.outcome];
+    const product = run.template !== chosenProduct() && run.product;
+    const sweeps = run.sweeps.length > 0 && count(run.sweeps.length, "sweep");
+    const headline = run.move ? ["waiting", "Your move"] : [run.outcome, title];
+    showStatus(parts.status, ...headline, run.serial, product, sweeps, run.simulated && "simulated");
   } else if (starting) {
     showStatus(parts.status, "running", "Opening the bench");
   } else {
@@ -99,37 +130,8 @@ function renderStatus(run) {
   }
 }
 
-function renderMove(run) {
-  parts.move.hidden = !run?.move;
-  if (!run?.move) return;
-  const { number, instructions } = run.move;
-  fill(
-    parts["move-title"],
-    `Move ${number}`,
-    run.simulated && el("small", {}, "Done turns the simulated screws"),
-  );
-  const items = instructions.map(({ turns, text }) =>
-    el("li", {}, sign(turns > 0 ? "clockwise" : "anticlockwise"), text),
-  );
-  fill(parts.instructions, items);
-  parts.done.onclick = (event) => {
-    // The second half of a double click could land on the next move.
-    if (event.detail < 2) attempt(parts.alert, () => post(`runs/${run.id}/moves/${number}/done`));
-  };
-  // Enter, or a foot switch, confirms the move.
-  if (document.activeElement === document.body) parts.done.focus({ preventScroll: true });
-}
-
-function factsOf({ order, center_hz, bandwidth_hz, zeros_hz, limits }) {
-  return {
-    Centre: frequency(center_hz),
-    Bandwidth: frequency(bandwidth_hz),
-    Filter: `${count(order, "pole")}, ${count(zeros_hz.length, "zero")}`,
-    "Return loss": `at least ${fixed(limits.return_loss_db, 1)} dB`,
-  };
-}
-
 function actions(run) {
-  const accept = button("Accept this unit", () => acceptUnit(run.serial), { className: "primary" });
-  return [run.outcome === "pass" && accept, link("Record", `#record?id=${run.id}`)];
+  const accept = button("Accept this unit", () => acceptUnit(run.serial, run.lot), { className: "primary" });
+  const canAccept = run.outcome === "pass" && run.template === chosenProduct();
+  return [canAccept && accept, link("Record", `#record?id=${run.id}`)];
 }
