@@ -2,6 +2,9 @@
 
 import { el, fill, svg } from "./dom.js";
 
+const COLUMN_PX = 320; // the side column's width on a laptop
+const MOST_HEIGHT_PX = 170;
+
 /** `lid` is what `lid_drawing` gives; without one, the element is hidden. */
 export function showLid(element, lid) {
   element.hidden = !lid;
@@ -11,7 +14,8 @@ export function showLid(element, lid) {
   const [[left, width], [top, height]] = [0, 1].map((axis) => extent(places, axis, 0.8 * unit));
   const outline = { x: left, y: top, width, height, rx: unit / 5, fill: "currentColor", opacity: 0.07 };
   const caption = captionOf(lid);
-  const frame = { viewBox: [left, top, width, height].join(" "), width: "100%", height: 170 };
+  const heightPx = Math.min(MOST_HEIGHT_PX, (COLUMN_PX * height) / width);
+  const frame = { viewBox: [left, top, width, height].join(" "), width: "100%", height: heightPx };
   fill(
     element,
     svg(
