@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from station.acceptance.checks import Inspection, MeasuredCheck
-from station.acceptance.interpolation import S11, S21, S22
+from station.acceptance.interpolation import S11, S21, S22, Indices
 from station.acceptance.power_balance import (
     StopbandReflection,
     flat_transmission_loss_db,
@@ -69,11 +69,11 @@ def find_defects(inspection: Inspection, checks: Sequence[MeasuredCheck]) -> lis
         return [Defect(cause, "gross")]
     if cause := gross_fault(sweep):
         return [Defect(cause, "gross")]
-    breaks = list(_breaks(inspection))
+    points, breaks = _breaks(inspection)
     stopband = stopband_reflection(sweep, inspection.template)
     defects = [*breaks, *_reflection(inspection, checks, stopband), *_transmission(inspection, checks)]
     if not all(each.fails_broadly for each in checks if each.requirement.port):  # else it is far from tuned
-        defects = [*_smoothing(inspection, checks, bool(breaks)), *defects]
+        defects = [*_smoothing(inspection, checks, points), *defects]
         defects += _flat_loss(inspection, stopband)
     return defects
 
@@ -202,8 +202,8 @@ def _flat_loss(inspection: Inspection, stopband: StopbandReflection | None) -> I
         )
 
 
-def _breaks(inspection: Inspection) -> Iterator[Defect]:
-    """Bad points and jumps, which matter within a limit's band and in proportion to what it allows."""
+def _breaks(inspection: Inspection) -> tuple[Indices, list[Defect]]:
+    """The bad points; and they and the jumps as defects, where they are large beside what a limit allows."""
     traces, grid = inspection.traces, inspection.traces.frequency_hz
     steady = traces.values * np.exp(-1j * inspection.own_phase)[:, None]
     points, offsets = bad_points(grid, steady, traces.noise)
@@ -218,15 +218,17 @@ def _breaks(inspection: Inspection) -> Iterator[Defect]:
         ),
     )
     least = _SMALL / 4 * min(each.allowed_ratio for each in inspection.requirements if each.kind in _LEVELS)
+    defects = []
     for places, errors, sentence in findings:
         notable = errors.max(axis=1, initial=0) > least
         notable[notable] = (errors[notable] > _own_roughness(inspection, places[notable])).any(axis=1)
         if notable.any():
             cause = sentence.format(_listed(grid[places[notable]]))
-            yield Defect(cause, "slight", _spoils(inspection, places[notable], errors[notable]))
+            defects.append(Defect(cause, "slight", _spoils(inspection, places[notable], errors[notable])))
+    return points, defects
 
 
-def _own_roughness(inspection: Inspection, places: np.ndarray) -> Reals:
+def _own_roughness(inspection: Inspection, places: Indices) -> Reals:
     """How abrupt a perfect unit's traces look around these points, as they do at a coarsely swept edge."""
     if not places.size:
         return np.empty((0, 3))
@@ -238,7 +240,7 @@ def _own_roughness(inspection: Inspection, places: np.ndarray) -> Reals:
     return 2 * np.abs(np.diff(steady, 3, axis=1)).max(axis=1)
 
 
-def _spoils(inspection: Inspection, places: np.ndarray, errors: Reals) -> Callable[[MeasuredCheck], bool]:
+def _spoils(inspection: Inspection, places: Indices, errors: Reals) -> Callable[[MeasuredCheck], bool]:
     def could_turn(measured: MeasuredCheck) -> bool:
         each, check = measured.requirement, measured.check
         band = inspection.traces.within(each.low_hz, each.high_hz)
@@ -261,7 +263,7 @@ def _listed(frequency_hz: Reals) -> str:
     return " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
 
 
-def _smoothing(inspection: Inspection, checks: Sequence[MeasuredCheck], has_breaks: bool) -> Iterator[Defect]:
+def _smoothing(inspection: Inspection, checks: Sequence[MeasuredCheck], bad: Indices) -> Iterator[Defect]:
     """Smoothing lowers the peaks of the reflection. It shows in the noise, or at the nulls."""
     values = inspection.traces.values[:, [S11, S21] if inspection.sweep.one_path else slice(None)]
     aperture, steps = smoothing_aperture(values), np.diff(inspection.omega[inspection.passband])
@@ -269,7 +271,7 @@ def _smoothing(inspection: Inspection, checks: Sequence[MeasuredCheck], has_brea
         return
     if aperture > 1 and aperture * steps.max() > _HARMLESS_APERTURE * np.abs(inspection.poles.imag).min():
         seen = f"its noise shows a moving average over {aperture} points"
-    elif _has_corners(inspection, checks[0].requirement.allowed_ratio, least=4 if has_breaks else 2):
+    elif _has_corners(inspection, checks[0].requirement.allowed_ratio, bad):
         seen = "its reflection has corners where a filter has nulls"
     else:
         return
@@ -280,15 +282,16 @@ def _smoothing(inspection: Inspection, checks: Sequence[MeasuredCheck], has_brea
     )
 
 
-def _has_corners(inspection: Inspection, allowed: float, least: int) -> bool:
+def _has_corners(inspection: Inspection, allowed: float, bad: Indices) -> bool:
     """S11 and S21 share their poles, so neither is much the rougher, unless decibels were averaged."""
     traces, band = inspection.traces, inspection.passband
     stride = max((band.stop - band.start) // (_POINTS_PER_RIPPLE * inspection.template.order), 1)
-    grid, values = traces.frequency_hz[band][::stride], traces.values[band][::stride]
+    points = np.setdiff1d(np.arange(band.start, band.stop, stride), bad)
+    grid, values = traces.frequency_hz[points], traces.values[points]
     if len(grid) < 16:
         return False
     rough = roughness(grid, values, np.arange(len(grid) - 6))
     usual = maximum_filter1d(rough[:, S21], 7)[:, None] + traces.noise[[S11, S22]]
     corners = rough[:, [S11, S22]] > np.maximum(_CORNER * usual, allowed / 200)
-    # One place could be a resonance that only the reflection sees; smoothing marks every null.
-    return bool(corners.sum(axis=0).max() > 4 * least)
+    # One place, which is in seven runs, could be a resonance that only the reflection sees.
+    return bool(corners.sum(axis=0).max() > 7)

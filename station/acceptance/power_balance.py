@@ -62,7 +62,7 @@ def stopband_reflection(sweep: Sweep, template: Template) -> StopbandReflection 
     middle = np.argsort(np.abs(omega[points]))[: max(np.sum(np.abs(omega[points]) < 0.7), 1)]
     passband_db = np.median(loss_db(np.sqrt(reflected + transmitted))[middle])
     tail = (stored / unpassed)[stopband] / np.median(stored[middle])
-    shortfall_db = np.zeros(reflected.shape[1])
+    shortfall_db = np.quantile(lost_db, 0.25, axis=0)
     for _ in range(4):
         resonators_db = max(passband_db - shortfall_db.mean(), 0) * tail
         # The low quartile passes over absorption by detuned resonators, spurs and other channels.

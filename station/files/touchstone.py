@@ -1,4 +1,4 @@
-"""Two-port Touchstone files, read as users save them and written plainly.
+"""Touchstone files, read as users save them and written plainly.
 
 scikit-rf's own reader is not used: given a path, it first tries to unpickle the file.
 """
@@ -108,46 +108,53 @@ def _parse(data: bytes, source: str, ports: tuple[int, int] | None, *, allow_one
     check_size(len(data), MAX_BYTES, source)
     text = decode(data, source)
     with located(source):
-        scan = scan_text(text)
-        sweep = _interpret(scan, ports)
-        # A mirrored file has always been read, and computed data of a symmetric filter can look like one.
-        if sweep.mirrored and not allow_one_path:
-            return _at_fifty_ohms(_mirrored_again(sweep))
-        if sweep.one_path and not allow_one_path:
-            raise TouchstoneError(
-                "S12 and S22 are all zero: a one-path measurement; measure all four S-parameters, "
-                "or add the sweep of the unit turned round",
-                scan.row_lines[0],
-            )
-    return sweep
+        return _interpret(scan_text(text), ports, allow_one_path=allow_one_path)
 
 
-def _interpret(scan: Scan, ports: tuple[int, int] | None) -> Sweep:
-    options = scan.options or Options()
+def _interpret(scan: Scan, ports: tuple[int, int] | None, *, allow_one_path: bool) -> Sweep:
+    options, chosen = scan.options or Options(), _chosen_ports(scan, ports)
     rows, lines = np.frombuffer(scan.values).reshape(-1, scan.columns), np.array(scan.row_lines)
+    if options.number_format == "db":  # a zero, in a column that was not measured
+        rows[:, 1::2] = np.where(np.isneginf(rows[:, 1::2]), -400, rows[:, 1::2])
     _refuse(~(np.abs(rows) < 1e100).all(axis=1), lines, "a value is not a finite number")
     _refuse(rows[:, 0] < 0, lines, "the frequency is negative")
     frequency_hz = rows[:, 0] * options.hertz_per_unit
     kept = _one_rising_sweep(frequency_hz, rows, lines)
     matrices = _matrices(_complex_values(rows, options.number_format, lines), scan)
-    with located(f"line {lines[0]}"):
-        as_saved = measured_part(Sweep(frequency_hz[kept], matrices[kept], header=tuple(scan.header)))
+
+    def sweep_of(values: Complexes) -> Sweep:
+        return Sweep(frequency_hz[kept], values[np.ix_(kept, chosen, chosen)], header=tuple(scan.header))
+
     ohms = _port_ohms(scan, options)
-    stated = 50.0 if ohms is None else float(ohms[0, 0].real)
-    if as_saved.one_path and options.parameter == "s":  # renormalising takes all four
-        return replace(as_saved, ohms=stated)
+    stated = _OHMS if ohms is None or options.parameter != "s" else float(ohms[0, chosen[0]].real)
+    with located(f"line {lines[0]}"):
+        as_saved = measured_part(sweep_of(matrices))
+    if as_saved.one_path and allow_one_path and options.parameter == "s":
+        return replace(as_saved, ohms=stated)  # renormalising takes all four
+    # A mirrored file is not refused, since a symmetric filter's computed data can look the same.
+    if as_saved.one_path and not as_saved.mirrored:
+        raise TouchstoneError(
+            "S12 and S22 are all zero: a one-path measurement; measure all four S-parameters, "
+            "or add the sweep of the unit turned round",
+            lines[0],
+        )
     try:
-        s = _scattering(matrices, scan, options)
+        sweep = sweep_of(_scattering(matrices, ohms, scan, options))
     except np.linalg.LinAlgError:
         raise TouchstoneError("these data have no S-parameters; export S-parameters", lines[0]) from None
-    file_ohms = stated if options.parameter == "s" and stated != _OHMS else None
-    return Sweep(frequency_hz[kept], s[kept], header=as_saved.header, file_ohms=file_ohms)
+    return replace(sweep, file_ohms=None if stated == _OHMS else stated)
 
 
-def _mirrored_again(sweep: Sweep) -> Sweep:
-    s = sweep.s.copy()
-    s[:, 1, 1] = s[:, 0, 0]
-    return replace(sweep, s=s, one_path=False, mirrored=False)
+def _chosen_ports(scan: Scan, ports: tuple[int, int] | None) -> list[int]:
+    """The filter's input and output, counted from 0. The other ports are taken to end in matched loads."""
+    if ports is None and scan.ports > 2:
+        raise TouchstoneError(
+            f"this is {scan.ports}-port data; name the filter's two ports, like --ports 1,3"
+        )
+    first, second = ports or (1, 2)
+    if first == second or not {first, second} <= set(range(1, scan.ports + 1)):
+        raise TouchstoneError(f"ports {first} and {second} are not two of this file's {scan.ports}")
+    return [first - 1, second - 1]
 
 
 def _at_fifty_ohms(sweep: Sweep) -> Sweep:
@@ -173,25 +180,38 @@ def _complex_values(rows: Reals, number_format: str, lines: np.ndarray) -> Compl
 
 
 def _matrices(values: Complexes, scan: Scan) -> Complexes:
-    if values.shape[1] == 3:  # one triangle of a symmetric matrix
-        return values[:, [[0, 1], [1, 2]]]
+    size, form = scan.ports, scan.keywords.get("matrix format", "full")
+    if values.shape[1] == size**2:
+        matrices = values.reshape(-1, size, size)
+        return matrices.swapaxes(1, 2) if _is_by_columns(scan) else matrices
+    matrices = np.zeros((len(values), size, size), dtype=complex)
+    if form == "full":  # S11 and S21 alone
+        matrices[:, :, 0] = values
+    else:  # one triangle of a symmetric matrix
+        rows, columns = np.tril_indices(size) if form == "lower" else np.triu_indices(size)
+        matrices[:, rows, columns] = matrices[:, columns, rows] = values
+    return matrices
+
+
+def _is_by_columns(scan: Scan) -> bool:
+    """A two-port has S21 before S12, unless it says otherwise; larger files go row by row."""
     order = scan.keywords.get("two-port data order", "" if "version" in scan.keywords else "21_12")
-    if order not in ("12_21", "21_12"):
+    if scan.ports == 2 and order not in ("12_21", "21_12"):
         raise TouchstoneError("[Two-Port Data Order] must say 12_21 or 21_12", scan.row_lines[0])
-    matrices = values.reshape(-1, 2, 2)
-    return matrices.swapaxes(1, 2) if order == "21_12" else matrices
+    return scan.ports == 2 and order == "21_12"
 
 
-def _scattering(matrices: Complexes, scan: Scan, options: Options) -> Complexes:
-    ohms = _port_ohms(scan, options)
+def _scattering(matrices: Complexes, ohms: Complexes | None, scan: Scan, options: Options) -> Complexes:
     if options.parameter == "s":
         return matrices if ohms is None else renormalise(matrices, ohms, _OHMS)
+    if options.parameter in "gh" and scan.ports > 2:
+        raise TouchstoneError("only a two-port has G or H parameters", scan.row_lines[0])
     if "version" in scan.keywords or ohms is None:  # only version 1 stores them normalised
-        ohms = np.ones((1, 2), dtype=complex)
-    signs = np.array(_GIVES_VOLTAGE[options.parameter])
+        ohms = np.ones((1, scan.ports), dtype=complex)
+    signs, identity = np.resize(_GIVES_VOLTAGE[options.parameter], scan.ports), np.eye(scan.ports)
     scale = np.sqrt(ohms / _OHMS) ** signs
     normalised = scale[:, :, None] * matrices * scale[:, None, :]
-    return signs[:, None] * np.linalg.solve(normalised + np.eye(2), normalised - np.eye(2))
+    return signs[:, None] * np.linalg.solve(normalised + identity, normalised - identity)
 
 
 def _port_ohms(scan: Scan, options: Options) -> Complexes | None:
@@ -201,16 +221,21 @@ def _port_ohms(scan: Scan, options: Options) -> Complexes | None:
         return _solver_port_ohms(scan)
     if options.parameter == "s" and set(stated) in ({0}, {1}):  # field solvers' marks for "not renormalised"
         return None
-    if len(stated) > 2 or not all(0 < ohms < np.inf for ohms in stated):
+    if len(stated) not in (0, 1, scan.ports) or not all(0 < ohms < np.inf for ohms in stated):
         raise TouchstoneError("each port needs one positive reference impedance", scan.row_lines[0])
-    return np.broadcast_to(np.array(stated or [_OHMS], dtype=complex), (1, 2))
+    return np.broadcast_to(np.array(stated or [_OHMS], dtype=complex), (1, scan.ports))
 
 
 def _solver_port_ohms(scan: Scan) -> Complexes | None:
     sizes = {len(stated) for stated in scan.port_impedances}
-    if len(scan.port_impedances) != len(scan.row_lines) or sizes not in ({4}, {8}):
+    if len(scan.port_impedances) != len(scan.row_lines) or sizes not in (
+        {2 * scan.ports},
+        {2 * scan.ports**2},
+    ):
         raise TouchstoneError("some rows lack their port impedances; export again", scan.last_line)
-    ohms = np.array(scan.port_impedances).view(complex)[:, [0, -1]]  # a list, or a matrix's diagonal
+    ohms = np.array(scan.port_impedances).view(complex)
+    if ohms.shape[1] > scan.ports:  # a matrix, of which the diagonal counts
+        ohms = ohms[:, :: scan.ports + 1]
     usable = (np.isfinite(ohms) & (ohms.real > 0)).all(axis=1)
     _refuse(~usable, np.array(scan.row_lines), "a port has no real impedance: it is under cutoff")
     dispersive = (np.diff(ohms.real, axis=0) < 0).all()
@@ -219,16 +244,20 @@ def _solver_port_ohms(scan: Scan) -> Complexes | None:
 
 def _one_rising_sweep(frequency_hz: Reals, rows: Reals, lines: np.ndarray) -> np.ndarray:
     """The rows to keep, in rising order: no exact repeats, and no DC point, which has no Omega."""
-    steps = np.sign(np.diff(frequency_hz))
-    direction = next((step for step in steps if step), 1.0)
-    _refuse(
-        steps == -direction, lines[1:], "the frequency turns back: there is more than one sweep in the file"
-    )
-    conflicts = (steps == 0) & (rows[1:] != rows[:-1]).any(axis=1)
+    repeats = np.diff(frequency_hz) == 0
+    conflicts = repeats & (rows[1:] != rows[:-1]).any(axis=1)
     if conflicts.any():
         twice = format_frequency(frequency_hz[np.argmax(conflicts)])
         _refuse(conflicts, lines[1:], f"{twice} appears twice with different values; keep one of the rows")
-    kept = np.flatnonzero(np.append(True, steps != 0) & (frequency_hz > 0))
+    kept = np.flatnonzero(np.append(True, ~repeats) & (frequency_hz > 0))
     if not kept.size:
         raise TouchstoneError("there is no frequency above zero", lines[0])
-    return kept[:: int(direction)]
+    rising = np.argsort(frequency_hz[kept], kind="stable")
+    # Segments that do not overlap stay whole when sorted; two sweeps of one span are shuffled together.
+    together = np.abs(np.diff(rising)) == 1
+    shuffled = ~(np.append(together, False) | np.append(False, together))
+    if len(kept) > 1 and (shuffled.any() or not np.diff(frequency_hz[kept[rising]]).all()):
+        steps = np.sign(np.diff(frequency_hz[kept]))
+        cause = "the frequency turns back: there is more than one sweep in the file, or its segments overlap"
+        _refuse(steps != steps[0], lines[kept[1:]], cause)
+    return kept[rising]

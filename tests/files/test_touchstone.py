@@ -8,7 +8,7 @@ import skrf
 
 from station.errors import InputError
 from station.files import touchstone
-from station.files.touchstone import format_touchstone, parse_sweep, read_touchstone
+from station.files.touchstone import format_touchstone, parse_ports, parse_sweep, read_touchstone
 from station.model.sweep import Sweep
 from tests.places import FIXTURES
 
@@ -44,8 +44,8 @@ def rows_of(matrices, after=""):
     return "".join(" ".join(map(repr, row)) + f"\n{after}" for row in rows)
 
 
-def parsed(text):
-    return parse_sweep(text if isinstance(text, bytes) else text.encode(), "sample")
+def parsed(text, **options):
+    return parse_sweep(text if isinstance(text, bytes) else text.encode(), "sample", **options)
 
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if EXPECTED[name] == "same as clean.s2p"])
@@ -75,6 +75,7 @@ def renormalised(ohms):
 V2 = "[Version] 2.0\n# Hz {} RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 21_12\n{}[Network Data]\n"
 WRAPPED = re.sub(r"(?m)^(\d\S+(?: \S+){4}) ", r"\1\n   ", CLEAN_TEXT)
 HEAD, BODY = CLEAN_TEXT.split("R 50\n")
+LINES = BODY.splitlines(keepends=True)
 KIN = {
     "old Mac line ends": CLEAN_TEXT.replace("\n", "\r"),
     "no last line end": CLEAN_TEXT.rstrip(),
@@ -85,6 +86,8 @@ KIN = {
     "semicolons and decimal commas": f"{HEAD}R 50,0\n" + BODY.replace(" ", ";").replace(".", ","),
     "Fortran exponents": f"{HEAD}R50\n" + BODY.replace("e", "D"),
     "noise data": CLEAN_TEXT + "10800000000 1.2 0.5 30 0.4\n11900000000 1.3 0.5 35 0.4\n",
+    "segments out of order": f"{HEAD}R 50\n" + "".join(LINES[7:12] + LINES[:7] + LINES[12:]),
+    "falling segments": f"{HEAD}R 50\n" + "".join(LINES[9::-1] + LINES[:9:-1]),
     "a DC point": f"{HEAD}\n0 -1 0 0 0 0 0 -1 0\n{BODY}",
     "modal mark": f"{HEAD}R 0\n{BODY}",
     "Z, normalised to 75": "# Hz Z RI R 75\n" + rows_of(skrf.network.s2z(S, 50) / 75),
@@ -121,10 +124,17 @@ def test_a_waveguide_port_keeps_its_own_impedance():
         (CLEAN_TEXT.replace("R 50", "R -50"), "positive reference"),
         (CLEAN_TEXT.replace("3.062872523131e-01", "3.06x"), "line 3: '3.06x' is not a number"),
         (CLEAN_TEXT.replace(" 3.062872523131e-01", ""), "line 3: the row is incomplete: 8 numbers"),
-        ("# GHz S RI\n1" + " 0.1" * 8 + "\n" + " 0.1" * 8, "line 3: the rows hold more than two ports"),
-        ("[Version] 2.0\n[Number of Ports] 4\n", "line 2: this is 4-port data"),
+        ("# GHz S RI\n1" + " 0.1" * 8 + "\n" + " 0.1" * 8, "line 3: the last row is incomplete"),
+        ("[Version] 2.0\n[Number of Ports] 400\n", "line 2: a file may have from 2 to 32 ports"),
+        ("# GHz S RI\n" + "1 " * 60_000, "line 2: it has over 100,000 characters"),
+        ("\n" * 2_000_005 + CLEAN_TEXT, "more than 2,000,004 lines"),
+        ("".join(f"[k{n}]\n" for n in range(200)), "more keywords"),
+        (CLEAN_TEXT + "! Port Impedance 50 0\n" + "! 1 1\n" * 9, "more port impedances than ports"),
+        (f"{HEAD}R 50\n" + "".join(LINES[::2] + LINES[1::2]), "line 14: .* segments overlap"),
+        (f"{HEAD}R 50\n" + "".join(LINES[9:] + LINES[:10]), "line 15: .* segments overlap"),
         (pickle.dumps(np.zeros(3)), "binary"),
     ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 60 else "",
 )
 def test_damage_is_refused(text, cause):
     with pytest.raises(InputError, match=cause):
@@ -143,3 +153,94 @@ def test_scikit_rf_reads_what_we_write(tmp_path):
     frequency, s = skrf.io.Touchstone(tmp_path / "ours.s2p").get_sparameter_arrays()
     np.testing.assert_array_equal(frequency, FREQUENCY)
     np.testing.assert_allclose(s, S, atol=1e-12)
+
+
+def one_path(s):
+    return "# Hz S RI R 50\n" + rows_of(s * [1, 0])
+
+
+def in_decibels(blank):
+    columns = [FREQUENCY]
+    for trace in (S[:, 0, 0], S[:, 1, 0]):
+        columns += [20 * np.log10(np.abs(trace)), np.angle(trace, deg=True)]
+    rows = np.column_stack(columns).tolist()
+    return "# Hz S DB R 50\n" + "".join(" ".join(map(repr, row)) + f"{blank * 2}\n" for row in rows)
+
+
+ONE_PATH = {
+    "zeros": one_path(S),
+    "five columns": in_decibels(""),
+    "zeros among decibels": in_decibels(" 0 0"),
+    "-200 dB": in_decibels(" -200 0"),
+    "minus infinity": in_decibels(" -inf 0"),
+}
+
+
+@pytest.mark.parametrize("form", ONE_PATH)
+def test_s11_and_s21_alone_are_read_only_when_asked_for(form):
+    sweep = parsed(ONE_PATH[form], allow_one_path=True)
+    assert sweep.one_path and not sweep.s[:, 1, 1].any()
+    np.testing.assert_allclose(sweep.s[:, :, 0], S[:, :, 0], atol=1e-9)
+    with pytest.raises(InputError, match="a one-path measurement"):
+        parsed(ONE_PATH[form])
+
+
+def test_a_forward_and_a_reversed_file_give_all_four(tmp_path):
+    (tmp_path / "forward.s2p").write_text(one_path(S))
+    (tmp_path / "turned.s2p").write_text(one_path(S[:, ::-1, ::-1]))
+    network = read_touchstone(tmp_path / "forward.s2p", reverse=tmp_path / "turned.s2p")
+    np.testing.assert_allclose(network.s, S)
+
+
+def test_one_path_files_in_75_ohms_are_renormalised_once_they_are_joined():
+    s = renormalised([75, 75])
+    forward, turned = (one_path(each).replace("R 50", "R 75") for each in (s, s[:, ::-1, ::-1]))
+    assert parsed(forward, allow_one_path=True).ohms == 75
+    np.testing.assert_allclose(parsed(forward, reverse=(turned.encode(), "turned")).s, S, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("forward", "turned", "cause"),
+    [
+        (one_path(S), one_path(S), "the same sweep; turn the unit round"),
+        (one_path(S), one_path(S[:, ::-1, ::-1]).replace("# Hz", "# kHz"), "differ in frequencies"),
+        (CLEAN_TEXT, one_path(S), "has all four S-parameters already"),
+    ],
+    ids=["twice", "another grid", "not needed"],
+)
+def test_a_reversed_file_must_belong_with_the_first(forward, turned, cause):
+    with pytest.raises(InputError, match=f"sample and turned: .*{cause}"):
+        parsed(forward, reverse=(turned.encode(), "turned"))
+
+
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+@pytest.mark.parametrize("size", [3, 4, 5, 9])
+def test_two_ports_of_a_larger_file_that_scikit_rf_wrote(size, version):
+    s = np.random.default_rng(size).uniform(-0.2, 0.2, (len(S), size, size, 2)) @ [1, 1j]
+    network = skrf.Network(f=FREQUENCY, f_unit="Hz", s=s, z0=75, name="multiplexer")
+    text = network.write_touchstone(return_string=True, version=version)
+    network.renormalize(50)
+    np.testing.assert_allclose(parsed(text, ports=(3, 1)).s, network.subnetwork([2, 0]).s, atol=1e-9)
+    with pytest.raises(InputError, match=f"this is {size}-port data; name the filter's two ports"):
+        parsed(text)
+    with pytest.raises(InputError, match=f"not two of this file's {size}"):
+        parsed(text, ports=(1, size + 1))
+
+
+@pytest.mark.parametrize(("form", "s31"), [("Lower", 0.4), ("Upper", 0.3)])
+def test_a_triangle_of_a_larger_file(form, s31):
+    head = f"[Version] 2.0\n# GHz S MA\n[Number of Ports] 3\n[Matrix Format] {form}\n[Network Data]\n"
+    s = parsed(head + "1 .1 0 .2 0 .3 0 .4 0 .5 0 .6 0\n[End]\n", ports=(1, 3)).s
+    np.testing.assert_allclose(s[0], [[0.1, s31], [s31, 0.6]])
+
+
+def test_ports_as_typed():
+    assert parse_ports(" 1, 3") == (1, 3)
+    for typed in ("1", "2,2", "0,1", "1,2,3", "a,b"):
+        with pytest.raises(InputError, match="write them like 1,3"):
+            parse_ports(typed)
+
+
+def test_the_header_is_the_comments_before_the_data():
+    text = "! Maker,Model\n!\n# Hz S RI R 50\n!Date: today \n" + rows_of(S, "! later\n")
+    assert parsed(text).header == ("Maker,Model", "Date: today")
