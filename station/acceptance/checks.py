@@ -67,20 +67,22 @@ def _swept_requirements(
     check_points(grid, template.order)
     swept: list[Requirement] = []
     coarse: dict[str, str] = {}
-    for each in requirements(template):
-        what = {"rejection": "the rejection mask", "zero": f"the zero {each.name.partition(', ')[2]}"}.get(
-            each.kind, "the passband"
-        )
-        if each.is_skirt:
-            each = replace(each, low_hz=max(each.low_hz, grid[0]), high_hz=min(each.high_hz, grid[-1]))
-            if each.low_hz > each.high_hz:
-                continue
+    for each in filter(None, (_cut_to_sweep(each, grid) for each in requirements(template))):
+        zero = f"the zero {each.name.partition(', ')[2]}"
+        what = {"rejection": "the rejection mask", "zero": zero}.get(each.kind, "the passband")
         check_span(grid, template.band, each.low_hz, each.high_hz, what)
         reason = too_coarse(grid, template.band, filter_poles, each.low_hz, each.high_hz, what)
         if not (reason and each.is_skirt):
             swept.append(each)
             coarse |= {each.name: reason} if reason else {}
     return swept, coarse
+
+
+def _cut_to_sweep(each: Requirement, grid: Reals) -> Requirement | None:
+    if not each.is_skirt:
+        return each
+    low_hz, high_hz = max(each.low_hz, grid[0]), min(each.high_hz, grid[-1])
+    return replace(each, low_hz=low_hz, high_hz=high_hz) if low_hz <= high_hz else None
 
 
 class Inspection:
@@ -94,6 +96,7 @@ class Inspection:
         self.own_phase = -np.angle(self.omega[:, None] - self.poles).sum(axis=1)  # that the poles should give
         self.traces = Traces.of(sweep, self.own_phase)
         self.passband = self.traces.within(swept[0].low_hz, swept[0].high_hz)
+        self.allowed_loss_db = next(each.limit for each in swept if each.kind == "insertion_loss")
         self._extremes: dict[tuple[float, float], tuple[Reals, Complexes, Reals]] = {}
 
     def response(self) -> list[MeasuredCheck]:

@@ -26,21 +26,20 @@ from station.model.units import format_frequency
 from station.model.validity import correction_was_off, describe_reciprocity, gross_fault, reciprocity
 
 _SMALL = 0.25  # of a limit: the usual 4 to 1 between a tolerance and the uncertainty of its test
-_TRACKING_DB = (
-    0.1,
-    0.5,
-)  # a fresh calibration's transmission tracking is under the first, a tired one's the second
+_TRACKING_DB = (0.1, 0.5)  # the transmission tracking of a fresh calibration, and of a tired one
 _GROSS_TRACKING_DB = 1.0  # no calibration is so far out
+_FLAT_SHARE = 0.08  # of the limit on loss: in simulation, what very lossy filters show as flat by mistake
 _DRIFT = 0.17  # between S21 and S12: 10 degrees, more than a cable gives when it is moved
-_CONNECTORS_DB = 0.2  # there and back; the published measurements of real filters show up to this
+_CONNECTORS_DB = 0.2  # there and back; a pair of good connectors loses less
 _HALF_POWER_DB = 3.0  # what reflects less in its stopband is not a bare filter
-_RESIDUE = 0.025  # in S: directivity, match and tracking of 40 dB each, seldom in phase
+_RESIDUE = (0.03, 0.045)  # in S: directivity, match and tracking in phase, at 40 dB each and at 36 dB
 _BETTER_THAN_DESIGN_DB = 4.0  # of return loss; loss and luck give less
 _POINTS_PER_RIPPLE = 24  # smoothing over fewer than three of these adds under 0.05 dB of return loss
-_CORNER = 10.0  # times the roughness of S21 and the noise; in simulation, sound sweeps stay under 4
+_CORNER = 10.0  # times the roughness of S21 and the noise; in simulation, sound sweeps stay under 3
 _HARMLESS_APERTURE = 0.25  # of the distance to the nearest pole: it adds under 0.05 dB
 _REACH_OF_A_POINT = 6  # points on each side that an interpolant takes in
 _MOST_NAMED = 5
+_LEVELS = ("return_loss", "insertion_loss", "rejection")
 _RECALIBRATE = "calibrate again at the unit's own ports"
 
 
@@ -71,7 +70,7 @@ def find_defects(inspection: Inspection, checks: Sequence[MeasuredCheck]) -> lis
         return [Defect(cause, "gross")]
     points, breaks = _breaks(inspection)
     stopband = stopband_reflection(sweep, inspection.template)
-    defects = [*breaks, *_reflection(inspection, checks, stopband), *_transmission(inspection, checks)]
+    defects = [*breaks, *_reflection(inspection, checks, stopband), *_transmission(inspection)]
     if not all(each.fails_broadly for each in checks if each.requirement.port):  # else it is far from tuned
         defects = [*_smoothing(inspection, checks, points), *defects]
         defects += _flat_loss(inspection, stopband)
@@ -94,7 +93,7 @@ def _reflection(
             lambda each: each.check.kind in _LEVELS and each.turns_on(-shifts[each.trace]),
         )
     error = stopband.excess.max() - 2 * inspection.traces.noise.max()
-    if error > max(_RESIDUE, _SMALL * checks[0].requirement.allowed_ratio):
+    if error > np.clip(_SMALL * checks[0].requirement.allowed_ratio, *_RESIDUE):
         yield _calibration_error(int(stopband.excess.argmax()) + 1, error)
 
 
@@ -150,17 +149,14 @@ def _unconfirmed(inspection: Inspection, checks: Sequence[MeasuredCheck]) -> Def
     return Defect(cause, "slight")
 
 
-_LEVELS = ("return_loss", "insertion_loss", "rejection")
-
-
-def _transmission(inspection: Inspection, checks: Sequence[MeasuredCheck]) -> Iterator[Defect]:
+def _transmission(inspection: Inspection) -> Iterator[Defect]:
     """Gain in the passband, and a difference between S21 and S12."""
     sweep, noise = inspection.sweep, inspection.traces.noise[S21]
     reflected, transmitted = (power[inspection.passband] for power in measured_power(sweep))
     passing = transmitted.max(axis=1) > np.maximum(reflected.max(axis=1), (10 * noise) ** 2)
     if passing.sum() < 3:
         return
-    limit_db = next(each.check.limit for each in checks if each.check.kind == "insertion_loss")
+    limit_db = inspection.allowed_loss_db
     small_db = float(np.clip(_SMALL * limit_db, *_TRACKING_DB))
 
     magnitude = np.sqrt(np.quantile((reflected + transmitted)[passing], 0.75, axis=0).max()) - noise
@@ -193,7 +189,8 @@ def _flat_loss(inspection: Inspection, stopband: StopbandReflection | None) -> I
     if stopband is None:
         return
     flat_db = flat_transmission_loss_db(inspection.sweep, inspection.template)
-    if flat_db and abs(flat_db - stopband.shortfall_db.mean()) > _TRACKING_DB[0]:
+    least_db = max(_TRACKING_DB[0], _FLAT_SHARE * inspection.allowed_loss_db)
+    if flat_db and abs(flat_db - stopband.shortfall_db.mean()) > least_db:
         yield Defect(
             f"S21 has {abs(flat_db):.2f} dB of {'loss' if flat_db > 0 else 'gain'} that is the same at every "
             f"frequency, as no resonator's loss is: a wrong thru calibration, or a pad; {_RECALIBRATE}",
@@ -248,10 +245,10 @@ def _spoils(inspection: Inspection, places: Indices, errors: Reals) -> Callable[
         if check.passed:
             room = each.allowed_ratio if check.bound == "min" else inspection.requirements[0].allowed_ratio
             return bool((errors[near, measured.trace] > _SMALL * room).any())
-        # Between two jumps lies a stretch that may hold a whole band. And where some points are bad, others
-        # may be too close together to be told from a spur.
-        spanned = places.min() < band.start and band.stop <= places.max() + 1 and len(places) == 2
-        return spanned or (not measured.fails_broadly and (near.any() or len(places) > 1))
+        if measured.fails_broadly:  # only a stale stretch does that, and a mask may be short enough for one
+            spanned = len(places) == 2 and places[0] < band.start and band.stop <= places[1] + 1
+            return bool(spanned or (check.kind == "rejection" and near.any()))
+        return bool(near.any() or len(places) > 1)  # where several points are bad, others may be too
 
     return could_turn
 

@@ -16,7 +16,7 @@ from station.model.response import passband_grid, response, response_and_jacobia
 from station.model.template import Template
 from station.model.units import format_frequency
 
-POOR_FIT = 0.02  # in rms |S|; the published measurements of real cavity filters are fitted closer
+POOR_FIT = 0.02  # in rms |S|: a fifth of the reflection at 20 dB
 
 _NO_TRANSMISSION_DB = 40.0  # no filter that is near its band loses so much
 _NEAR_DB = 3.0  # of return loss: further below what its Q allows, a unit has other faults too

@@ -132,7 +132,7 @@ def _no_verdict(inspection: Inspection, checks: list[MeasuredCheck], defects: li
     """Why the sweep can neither pass nor fail the unit, whatever its checks read."""
     if gross := [defect.cause for defect in defects if defect.severity == "gross"]:
         return gross[0]
-    if inspection.coarse and not _is_far_off(inspection, checks):
+    if inspection.coarse and not _is_far_off(inspection):
         return next(iter(inspection.coarse.values()))
     sweep, template = inspection.sweep, inspection.template
     if sweep.file_ohms and template.limits.ports.impedance_ohm is None and any(map(_surely_fails, checks)):
@@ -145,10 +145,9 @@ def _no_verdict(inspection: Inspection, checks: list[MeasuredCheck], defects: li
     return ""
 
 
-def _is_far_off(inspection: Inspection, checks: list[MeasuredCheck]) -> bool:
+def _is_far_off(inspection: Inspection) -> bool:
     loss = loss_db(inspection.traces.values[inspection.passband, S21])
-    allowed = next(each.check.limit for each in checks if each.check.kind == "insertion_loss")
-    return loss.size > 0 and bool(np.median(loss) > allowed + _FAR_OFF_DB)
+    return loss.size > 0 and bool(np.median(loss) > inspection.allowed_loss_db + _FAR_OFF_DB)
 
 
 def _weighed(measured: MeasuredCheck, defects: list[Defect]) -> MeasuredCheck:

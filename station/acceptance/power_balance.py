@@ -20,7 +20,7 @@ _STOPBAND_POWER = (0.1, 0.55)
 _NEARBY = 0.25  # of the centre frequency; further off, a cable's loss is another one
 _SKIRTS = 4.0  # in Omega: beyond, the resonators store almost nothing
 _MOST_POINTS = 160  # several on each ripple of the highest order
-_CLEAR_OF_MISFIT = 12.0  # unequal Qs, adapters and detuning gave under 8 times their misfit in simulation
+_CLEAR_OF_MISFIT = 12.0  # in simulation, sound sweeps of all but the lossiest filters stay under this
 
 
 @dataclass(frozen=True)

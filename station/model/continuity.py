@@ -4,12 +4,15 @@ A filter's traces are analytic, so even a sharp resonance has tails in the point
 analyser's noise is white. Each function takes traces as the columns of ``values``, less their port delay.
 """
 
+from itertools import product
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from station.model.arrays import Complexes, Reals
+from station.model.noise import LEAST_NOISE
 
 Indices = NDArray[np.intp]
 
@@ -22,8 +25,10 @@ _OUTLIER = 6.0  # in rms of the noise: white noise gets there once in 1e15 point
 # neighbours or to their differences of each order, it must be about four times narrower than a step.
 _ABRUPT = 25.0
 _JUMP_BY_ORDER = {1: 15.0, 3: 100.0}
-_BOX_CORRELATION = -0.25  # a moving average gives about -0.4 at a lag of its aperture, and white noise 0
-_FEWEST_FOR_CORRELATION = 100  # points, from which white noise stays within 0.25 of zero
+_BOX_CORRELATION = 0.25  # a moving average gives up to 0.5 at a lag of its aperture, and white noise 0
+_BEYOND_CHANCE = 5.0  # standard deviations; at 4.5, one simulated clean sweep in 700 got there
+_ALONE = 1.5  # times the correlation at any other lag
+_FEWEST_FOR_CORRELATION = 100  # points, under which 0.5 is not beyond chance
 
 
 def bad_points(frequency_hz: Reals, values: Complexes, noise: Reals) -> tuple[Indices, Reals]:
@@ -78,29 +83,34 @@ def smoothing_aperture(values: Complexes) -> int:
     """
     if len(values) < _FEWEST_FOR_CORRELATION:
         return 1
-    # A high difference leaves less of the signal, but is itself correlated over more points.
-    for order, least in ((4, 3), (8, 5)):
-        correlation = _noise_correlation(np.diff(values, order, axis=0))
+    # A high difference leaves less of the signal, but is itself correlated over more points. An analyser
+    # smooths what it displays, which may be the magnitude alone.
+    for (order, least), traces in product(((4, 3), (8, 5)), (np.abs(values), values)):
+        correlation, chance = _noise_correlation(np.diff(traces, order, axis=0))
+        chance *= order**0.25  # neighbouring differences share their samples
         lags = np.arange(least, len(values) // 6)
-        lag = lags[correlation[lags].argmin()]
+        lag = lags[correlation[lags].argmax()]
         # A ripple, or the rounding of computed data, correlates at many lags, and an average at one only.
-        elsewhere = np.abs(correlation[lags[np.abs(lags - lag) > 2]]).max()
-        if correlation[lag] < min(_BOX_CORRELATION, -1.4 * elsewhere):
+        elsewhere = np.abs(correlation[lags[np.abs(lags - lag) > order // 2]]).max()
+        if correlation[lag] > max(_BOX_CORRELATION, _BEYOND_CHANCE * chance[lag], _ALONE * elsewhere):
             return int(lag)
     return 1
 
 
-def _noise_correlation(rough: Complexes) -> Reals:
-    """The autocorrelation of the phase of these differences, where they are small enough to be noise."""
+def _noise_correlation(rough: Complexes | Reals) -> tuple[Reals, Reals]:
+    """How far samples at each lag are opposite, where they are small enough to be noise; and its scatter."""
 
-    def lagged_sums(columns: Complexes | Reals) -> Reals:
-        spectrum = np.abs(np.fft.fft(columns, 2 * len(columns), axis=0)) ** 2
-        return np.fft.ifft(spectrum.sum(axis=1)).real
+    def lagged_sums(columns: Complexes | Reals) -> Complexes:
+        return np.fft.ifft(np.abs(np.fft.fft(columns, 2 * len(columns), axis=0)) ** 2, axis=0)
 
     size = np.abs(rough)
-    is_noise = (size > 0) & (size < 10 * np.quantile(size, 0.15, axis=0))
-    phasors = np.where(is_noise, rough, 0) / np.where(is_noise, size, 1)
-    return lagged_sums(phasors) / np.maximum(lagged_sums(is_noise * 1.0), 3 * _FEWEST_FOR_CORRELATION)
+    usual = np.maximum(np.quantile(size, 0.3, axis=0), LEAST_NOISE)
+    is_noise = size < 10 * usual
+    sums = lagged_sums(is_noise * rough / np.maximum(size, 2 * usual))
+    pairs = np.maximum(lagged_sums(is_noise * 1.0).real.sum(axis=1), 1)
+    # Taking out the port delay has turned a complex sample between its two appearances.
+    by_pair = (np.abs(sums) if np.iscomplexobj(rough) else -sums.real).sum(axis=1) / pairs
+    return by_pair / max(abs(by_pair[0]), 0.01), 1 / np.sqrt(pairs)
 
 
 def _suspects(values: Complexes, noise: Reals) -> Indices:

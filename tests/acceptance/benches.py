@@ -11,7 +11,8 @@ from station.model.response import response
 from station.model.sweep import Sweep
 from tests.acceptance.units import bundled, chebyshev, dense_loss_db, detuned, grid
 
-CLEARLY_DB = np.array([0.4, 0.15, 0.8])  # inside or outside the return loss, insertion loss and rejection
+LEAST_MARGINS_DB = np.array([0.4, 0.15, 0.8])  # of return loss, insertion loss and rejection
+DEEPEST_MASK_DB = 50
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,6 @@ class Case:
     template: object
     frequency_hz: np.ndarray
     s: np.ndarray
-    good: bool
 
 
 def levels(dcm):
@@ -28,36 +28,37 @@ def levels(dcm):
     return np.array([passband[:, [0, 1], [0, 1]].min(), -passband[:, 1, 0].max(), rejection])
 
 
+def with_limits(template, levels_db):
+    return_loss, gain, rejection = levels_db
+    masks = tuple(Mask(*template.band.frequency(span), max(rejection, 0.1)) for span in ((-3, -2), (2, 3)))
+    return replace(template, limits=Limits(return_loss, max(-gain, 0.01), None, masks))
+
+
 def product(random):
-    """Its limits leave 2 to 3 dB of return loss, a third of its loss, and 3 dB or more of rejection."""
     if random.random() < 0.3:
         template = bundled(random.choice(["from-files", "linear", "triplets"]))
     else:
-        template = chebyshev(int(random.integers(2, 11)), random.uniform(18, 26))
+        template = chebyshev(int(random.integers(3, 11)), random.uniform(18, 26))
     loss = np.exp(random.uniform(np.log(0.004), np.log(0.08)))
-    template = replace(template, dcm=replace(template.dcm, loss=(loss,) * template.order))
-    return_loss, gain, rejection = levels(template.dcm)
-    needed = max(min(rejection - 3, 50), 0.1)
-    masks = tuple(Mask(*template.band.frequency(span), needed) for span in ((-3, -2), (2, 3)))
-    return replace(
-        template, limits=Limits(return_loss - random.uniform(2, 3), 0.25 - 1.3 * gain, None, masks)
-    )
+    return replace(template, dcm=replace(template.dcm, loss=(loss,) * template.order))
 
 
-def case(random, good, clearly_db=CLEARLY_DB):
-    """A unit that clearly meets its limits, or one that misses one, mostly by little."""
-    while True:
-        template = product(random)
-        limits, spread = template.limits, 0.003 if good else random.choice([0.003, 0.015, 0.03])
-        unit = detuned(template.dcm, {entry: random.normal(0, spread) for entry in template.m0})
-        lossier = random.uniform(1.5, 3) if spread == 0.003 and not good else 1
-        unit = replace(unit, loss=tuple(lossier * np.array(unit.loss) * random.uniform(0.8, 1.2, unit.order)))
-        margins = levels(unit) - [limits.return_loss_db, -limits.insertion_loss_db, limits.rejection[0].db]
-        if (margins > clearly_db).all() if good else (margins < -clearly_db).any():
-            break
+def case(random, good):
+    """A unit, and limits set around what it truly does: it meets each, or misses one, often by little."""
+    template, spread = product(random), random.choice([0.003, 0.01] if good else [0.003, 0.01, 0.03])
+    unit = detuned(template.dcm, {entry: random.normal(0, spread) for entry in template.m0})
+    unit = replace(unit, loss=tuple(np.array(unit.loss) * random.uniform(0.8, 1.4, unit.order)))
+    truth, margins = levels(unit), LEAST_MARGINS_DB * np.exp(random.uniform(0, 1.8, 3))
+    missed = None if good else random.choice([0, 0, 1, 2] if truth[2] < DEEPEST_MASK_DB else [0, 0, 1])
+    if missed is not None:
+        margins[missed] *= -1
+    limits = truth - margins
+    limits[2] = limits[2] if missed == 2 else min(limits[2], DEEPEST_MASK_DB)
     points, bandwidths = random.choice([201, 401, 1601]), random.uniform(3.3, 6)
     frequency_hz = grid(points, bandwidths, random.uniform(-0.03, 0.03), template.band)
-    return Case(template, frequency_hz, response(unit, template.band.omega(frequency_hz)), good)
+    return Case(
+        with_limits(template, limits), frequency_hz, response(unit, template.band.omega(frequency_hz))
+    )
 
 
 def outcome(sweep, template):
@@ -201,11 +202,12 @@ def on_a_sound_bench(name, seed):
     random = np.random.default_rng(seed)
     unit = case(random, good=True)
     s = fine_bench(unit.frequency_hz, SOUND[name](unit.frequency_hz, unit.s, random), random)
-    limits, inside = unit.template.limits, np.abs(unit.template.band.omega(unit.frequency_hz)) <= 1.03
-    shown = -20 * np.log10(np.abs(s[inside]))
+    limits, inside = unit.template.limits, np.abs(unit.template.band.omega(unit.frequency_hz)) <= 1
+    shown = -20 * np.log10(np.abs(s[np.convolve(inside, np.ones(3), "same") > 0]))
     limits = replace(
         limits,
         return_loss_db=min(limits.return_loss_db, shown[:, [0, 1], [0, 1]].min() - 0.5),
-        insertion_loss_db=max(limits.insertion_loss_db, shown[:, 1, 0].max() + 0.1),
+        insertion_loss_db=max(limits.insertion_loss_db, shown[:, 1, 0].max() + 0.2),
+        rejection=tuple(replace(mask, db=max(mask.db - 2, 0.1)) for mask in limits.rejection),
     )
     return outcome(Sweep(unit.frequency_hz, s), replace(unit.template, limits=limits))

@@ -115,10 +115,10 @@ def test_the_loss_of_a_cable_matters_only_if_the_verdict_rests_on_it():
 
 
 def test_gain_that_hides_under_a_units_loss_does_not_pass_it():
-    lossy = measure(with_q(PRODUCT.dcm, 1500), noise_db=-80)
+    lossy = measure(with_q(PRODUCT.dcm, 2400), noise_db=-80)
     assert not check_of(judge(lossy, PRODUCT, explain=False), "insertion_loss").passed
-    with pytest.raises(SweepError, match=r"0\.50 dB of gain that is the same at every frequency"):
-        judge(changed(lossy, benches.scaled(lossy.s, 0, -0.5, -0.5)), PRODUCT, explain=False)
+    with pytest.raises(SweepError, match=r"0\.4\d dB of gain that is the same at every frequency"):
+        judge(changed(lossy, benches.scaled(lossy.s, 0, -0.45, -0.45)), PRODUCT, explain=False)
 
 
 @pytest.mark.parametrize(
@@ -184,7 +184,7 @@ def test_only_what_tuning_cannot_cure_is_a_fault_of_the_bench():
 
 
 def test_turning_the_screw_that_is_named_passes_a_marginal_unit():
-    unit = detuned(PRODUCT.dcm, {"1-1": 0.05})
+    unit = detuned(PRODUCT.dcm, {"1-1": 0.07})
     verdict = judge(measure(unit, noise_db=-85), PRODUCT)
     advice = re.match(
         r"The unit is marginal: .* To pass, turn resonator (\d)'s screw to (raise|lower) it by ([\d.]+) MHz",
