@@ -37,6 +37,7 @@ _BETTER_THAN_DESIGN_DB = 4.0  # of return loss; loss and luck give less
 _POINTS_PER_RIPPLE = 24  # smoothing over fewer than three of these adds under 0.05 dB of return loss
 _CORNER = 10.0  # times the roughness of S21 and the noise; in simulation, sound sweeps stay under 3
 _HARMLESS_APERTURE = 0.25  # of the distance to the nearest pole: it adds under 0.05 dB
+_NOTABLE = 0.06  # of the magnitude that a limit allows: 0.5 dB
 _REACH_OF_A_POINT = 6  # points on each side that an interpolant takes in
 _MOST_NAMED = 5
 _LEVELS = ("return_loss", "insertion_loss", "rejection")
@@ -214,10 +215,15 @@ def _breaks(inspection: Inspection) -> tuple[Indices, list[Defect]]:
             "the traces jump at {}, as if part were stale or the unit moved; sweep again",
         ),
     )
-    least = _SMALL / 4 * min(each.allowed_ratio for each in inspection.requirements if each.kind in _LEVELS)
+    match = inspection.requirements[0].allowed_ratio
+    deepest = min(
+        (each.allowed_ratio for each in inspection.requirements if each.kind == "rejection"), default=match
+    )
     defects = []
     for places, errors, sentence in findings:
-        notable = errors.max(axis=1, initial=0) > least
+        allowed = np.full(errors.shape, match)
+        allowed[:, S21] = np.maximum(deepest, match * np.abs(traces.values[places, S21]))
+        notable = (errors > _NOTABLE * allowed).any(axis=1)
         notable[notable] = (errors[notable] > _own_roughness(inspection, places[notable])).any(axis=1)
         if notable.any():
             cause = sentence.format(_listed(grid[places[notable]]))

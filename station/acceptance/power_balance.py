@@ -62,11 +62,11 @@ def stopband_reflection(sweep: Sweep, template: Template) -> StopbandReflection 
     middle = np.argsort(np.abs(omega[points]))[: max(np.sum(np.abs(omega[points]) < 0.7), 1)]
     passband_db = np.median(loss_db(np.sqrt(reflected + transmitted))[middle])
     tail = (stored / unpassed)[stopband] / np.median(stored[middle])
-    shortfall_db = np.quantile(lost_db, 0.25, axis=0)
-    for _ in range(4):
+    shortfall_db = np.zeros(reflected.shape[1])
+    for _ in range(12):  # upward from zero, so the resonators are blamed for all that they could explain
         resonators_db = max(passband_db - shortfall_db.mean(), 0) * tail
         # The low quartile passes over absorption by detuned resonators, spurs and other channels.
-        shortfall_db = np.maximum(np.quantile(lost_db - resonators_db, 0.25, axis=0), 0)
+        shortfall_db = np.maximum(np.sort(lost_db - resonators_db, axis=0)[len(tail) // 4], 0)
     return StopbandReflection(shortfall_db, np.quantile(resonators_db, 0.25, axis=0), excess)
 
 
@@ -80,8 +80,8 @@ def flat_transmission_loss_db(sweep: Sweep, template: Template) -> float:
     points = _thinned(omega, _SKIRTS)
     reflected, transmitted = (power[points] for power in measured_power(sweep))
     ports, loss = reflected.shape[1], np.array(template.dcm.loss)
-    if reflected.max() < 0.5 * transmitted.max() * min(1, 1 / transmitted.max()):
-        return 0.0  # without the skirts, the first resonator's loss is as flat as a pad's
+    if sweep.one_path:  # seen from the far port alone, the last resonator's loss is as flat as a pad's
+        return 0.0
     by_port = (reflected[:, :, None] * np.eye(ports)).reshape(-1, ports)
     for _ in range(3):
         stored = _stored_energy(template.dcm, loss, omega[points])[0][:, :, :ports]

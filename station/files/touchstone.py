@@ -123,7 +123,7 @@ def _interpret(scan: Scan, ports: tuple[int, int] | None, *, allow_one_path: boo
     matrices = _matrices(_complex_values(rows, options.number_format, lines), scan)
 
     def sweep_of(values: Complexes) -> Sweep:
-        return Sweep(frequency_hz[kept], values[np.ix_(kept, chosen, chosen)], header=tuple(scan.header))
+        return Sweep(frequency_hz[kept], values[kept][:, chosen][:, :, chosen], header=tuple(scan.header))
 
     ohms = _port_ohms(scan, options)
     stated = _OHMS if ohms is None or options.parameter != "s" else float(ohms[0, chosen[0]].real)

@@ -19,8 +19,9 @@ Indices = NDArray[np.intp]
 _NEIGHBOURS = 8  # points that say where a suspect one should lie
 _DEGREE = 4  # of the polynomial through them, which leaves three degrees of freedom to judge its fit
 _LONGEST_RUN = 4  # of bad points in a row; a longer one shows as two jumps
+_FOURTH_DIFFERENCE_GAIN = np.sqrt(70 * np.log(2))  # its median on complex noise, in the noise's rms
 _MOST_SUSPECTS = 32  # bounds the time; naming some of the bad points is enough
-_OUTLIER = 6.0  # in rms of the noise: white noise gets there once in 1e15 points
+_OUTLIER = 8.0  # in rms of the noise; jitter of the phase alone, whose tails are longer, reaches 6
 # A resonance has tails. To pass for a bad point or a jump by these ratios, of its peak to the misfit of its
 # neighbours or to their differences of each order, it must be about four times narrower than a step.
 _ABRUPT = 25.0
@@ -37,8 +38,10 @@ def bad_points(frequency_hz: Reals, values: Complexes, noise: Reals) -> tuple[In
     ``noise`` is each column's rms. Returns their indices in rising order, and how far off each column is.
     """
     count = len(frequency_hz)
+    if count < 2 * _NEIGHBOURS:
+        return np.empty(0, dtype=np.intp), np.empty((0, len(noise)))
     found: dict[int, Reals] = {}
-    suspects = _suspects(values, noise) if count >= 2 * _NEIGHBOURS else np.empty(0, dtype=np.intp)
+    suspects, local_noise = _suspects(values, noise)
     for length in range(1, _LONGEST_RUN + 1):
         if not suspects.size:
             break
@@ -46,7 +49,7 @@ def bad_points(frequency_hz: Reals, values: Complexes, noise: Reals) -> tuple[In
         runs = firsts[:, None] + np.arange(length)
         offsets, scatter = _offsets(frequency_hz, values, runs)
         smooth = scatter <= np.maximum(2 * noise, offsets.min(axis=1) / _ABRUPT)
-        clear = offsets.min(axis=1) > _OUTLIER * np.maximum(noise, scatter)
+        clear = offsets.min(axis=1) > _OUTLIER * np.maximum(local_noise[firsts], scatter)
         bad = (smooth & clear).any(axis=1)
         offsets *= clear[:, None, :]
         found.update(zip(runs[bad].ravel().tolist(), offsets[bad].reshape(-1, len(noise)), strict=True))
@@ -86,40 +89,47 @@ def smoothing_aperture(values: Complexes) -> int:
     # A high difference leaves less of the signal, but is itself correlated over more points. An analyser
     # smooths what it displays, which may be the magnitude alone.
     for (order, least), traces in product(((4, 3), (8, 5)), (np.abs(values), values)):
-        correlation, chance = _noise_correlation(np.diff(traces, order, axis=0))
+        by_column, chance = _noise_correlation(np.diff(traces, order, axis=0))
+        correlation = by_column.mean(axis=1)
         chance *= order**0.25  # neighbouring differences share their samples
         lags = np.arange(least, len(values) // 6)
         lag = lags[correlation[lags].argmax()]
         # A ripple, or the rounding of computed data, correlates at many lags, and an average at one only.
         elsewhere = np.abs(correlation[lags[np.abs(lags - lag) > order // 2]]).max()
-        if correlation[lag] > max(_BOX_CORRELATION, _BEYOND_CHANCE * chance[lag], _ALONE * elsewhere):
+        rivals = (correlation[lag - 1], _BEYOND_CHANCE * chance[lag], _ALONE * elsewhere)
+        if correlation[lag] > max(_BOX_CORRELATION, *rivals) and by_column[lag].min() > _BOX_CORRELATION / 2:
             return int(lag)
     return 1
 
 
 def _noise_correlation(rough: Complexes | Reals) -> tuple[Reals, Reals]:
-    """How far samples at each lag are opposite, where they are small enough to be noise; and its scatter."""
+    """By lag and column, how far samples small enough to be noise are opposite; and the mean's scatter."""
 
     def lagged_sums(columns: Complexes | Reals) -> Complexes:
         return np.fft.ifft(np.abs(np.fft.fft(columns, 2 * len(columns), axis=0)) ** 2, axis=0)
 
     size = np.abs(rough)
     usual = np.maximum(np.quantile(size, 0.3, axis=0), LEAST_NOISE)
-    is_noise = size < 10 * usual
+    is_noise = (size < 10 * usual) & (usual > 100 * LEAST_NOISE)  # else the data were computed
     sums = lagged_sums(is_noise * rough / np.maximum(size, 2 * usual))
-    pairs = np.maximum(lagged_sums(is_noise * 1.0).real.sum(axis=1), 1)
+    pairs = np.maximum(lagged_sums(is_noise * 1.0).real, 1)
     # Taking out the port delay has turned a complex sample between its two appearances.
-    by_pair = (np.abs(sums) if np.iscomplexobj(rough) else -sums.real).sum(axis=1) / pairs
-    return by_pair / max(abs(by_pair[0]), 0.01), 1 / np.sqrt(pairs)
+    by_pair = (np.abs(sums) if np.iscomplexobj(rough) else -sums.real) / pairs
+    return by_pair / np.maximum(np.abs(by_pair[0]), 0.01), 1 / np.sqrt(pairs.sum(axis=1))
 
 
-def _suspects(values: Complexes, noise: Reals) -> Indices:
-    """The points at which a fourth difference stands highest above those around it."""
-    rough = np.pad(np.abs(np.diff(values, 4, axis=0)), ((2, 2), (0, 0)), mode="edge")
-    usual = np.column_stack([median_filter(column, 25, mode="mirror") for column in rough.T])
-    prominence = (rough / np.maximum(usual, 8 * noise)).max(axis=1)  # the difference has 8 times the noise
-    peaks = np.flatnonzero((prominence > 3) & (prominence == maximum_filter1d(prominence, 3)))
-    return peaks[np.argsort(-prominence[peaks])[:_MOST_SUSPECTS]]
+def _suspects(values: Complexes, noise: Reals) -> tuple[Indices, Reals]:
+    """The points at which a fourth difference stands highest above those around it, and the noise there.
+
+    Jitter is in proportion to the signal, so a trace is noisier where it is strong.
+    """
+    rough = (
+        np.pad(np.abs(np.diff(values, 4, axis=0)), ((2, 2), (0, 0)), mode="edge") / _FOURTH_DIFFERENCE_GAIN
+    )
+    usual = np.maximum(noise, np.column_stack([median_filter(each, 25, mode="mirror") for each in rough.T]))
+    prominence = (rough / usual).max(axis=1)
+    peaks = np.flatnonzero((prominence > _OUTLIER / 2) & (prominence == maximum_filter1d(prominence, 3)))
+    return peaks[np.argsort(-prominence[peaks])[:_MOST_SUSPECTS]], usual
 
 
 def _offsets(frequency_hz: Reals, values: Complexes, runs: Indices) -> tuple[Reals, Reals]:
@@ -135,5 +145,5 @@ def _offsets(frequency_hz: Reals, values: Complexes, runs: Indices) -> tuple[Rea
     misfit = np.abs(values[points] - hat @ values[around])
     scatter = np.sqrt((misfit[:, :_NEIGHBOURS] ** 2).sum(axis=1) / (_NEIGHBOURS - _DEGREE - 1))
     # Where the neighbours must be extrapolated, they say less.
-    leverage = np.maximum(np.linalg.norm(hat[:, _NEIGHBOURS:], axis=2, keepdims=True), 1)
+    leverage = np.hypot(np.linalg.norm(hat[:, _NEIGHBOURS:], axis=2, keepdims=True), 1)
     return misfit[:, _NEIGHBOURS:] / leverage, scatter

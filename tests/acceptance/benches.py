@@ -49,6 +49,7 @@ def case(random, good):
     unit = detuned(template.dcm, {entry: random.normal(0, spread) for entry in template.m0})
     unit = replace(unit, loss=tuple(np.array(unit.loss) * random.uniform(0.8, 1.4, unit.order)))
     truth, margins = levels(unit), LEAST_MARGINS_DB * np.exp(random.uniform(0, 1.8, 3))
+    margins[1] = max(margins[1], -0.1 * truth[1])  # a tenth of the loss, in a very lossy filter
     missed = None if good else random.choice([0, 0, 1, 2] if truth[2] < DEEPEST_MASK_DB else [0, 0, 1])
     if missed is not None:
         margins[missed] *= -1
