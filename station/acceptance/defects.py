@@ -269,7 +269,8 @@ def _listed(frequency_hz: Reals) -> str:
 def _smoothing(inspection: Inspection, checks: Sequence[MeasuredCheck], bad: Indices) -> Iterator[Defect]:
     """Smoothing lowers the peaks of the reflection. It shows in the noise, or at the nulls."""
     values = inspection.traces.values[:, [S11, S21] if inspection.sweep.one_path else slice(None)]
-    aperture, steps = smoothing_aperture(values), np.diff(inspection.omega[inspection.passband])
+    aperture = smoothing_aperture(inspection.sweep.frequency_hz, values)
+    steps = np.diff(inspection.omega[inspection.passband])
     if not steps.size:
         return
     if aperture > 1 and aperture * steps.max() > _HARMLESS_APERTURE * np.abs(inspection.poles.imag).min():

@@ -19,6 +19,9 @@ from station.model.template import Template
 _STOPBAND_POWER = (0.1, 0.55)
 _NEARBY = 0.25  # of the centre frequency; further off, a cable's loss is another one
 _SKIRTS = 4.0  # in Omega: beyond, the resonators store almost nothing
+_SEPARABLE = (
+    0.6  # of the passband's loss; where the resonators take more, a line's cannot be told from theirs
+)
 _MOST_POINTS = 160  # several on each ripple of the highest order
 _CLEAR_OF_MISFIT = 12.0  # in simulation, sound sweeps of all but the lossiest filters stay under this
 
@@ -64,7 +67,7 @@ def stopband_reflection(sweep: Sweep, template: Template) -> StopbandReflection 
     tail = (stored / unpassed)[stopband] / np.median(stored[middle])
     shortfall_db = np.zeros(reflected.shape[1])
     for _ in range(12):  # upward from zero, so the resonators are blamed for all that they could explain
-        resonators_db = max(passband_db - shortfall_db.mean(), 0) * tail
+        resonators_db = np.maximum(passband_db - shortfall_db.mean() * (tail < _SEPARABLE), 0) * tail
         # The low quartile passes over absorption by detuned resonators, spurs and other channels.
         shortfall_db = np.maximum(np.sort(lost_db - resonators_db, axis=0)[len(tail) // 4], 0)
     return StopbandReflection(shortfall_db, np.quantile(resonators_db, 0.25, axis=0), excess)

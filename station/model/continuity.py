@@ -26,6 +26,7 @@ _OUTLIER = 8.0  # in rms of the noise; jitter of the phase alone, whose tails ar
 # neighbours or to their differences of each order, it must be about four times narrower than a step.
 _ABRUPT = 25.0
 _JUMP_BY_ORDER = {1: 15.0, 3: 100.0}
+_EVEN = 0.03  # of a step: a logarithmic sweep, or frequencies rounded in a file, vary by less
 _BOX_CORRELATION = 0.25  # a moving average gives up to 0.5 at a lag of its aperture, and white noise 0
 _BEYOND_CHANCE = 5.0  # standard deviations; at 4.5, one simulated clean sweep in 700 got there
 _ALONE = 1.5  # times the correlation at any other lag
@@ -63,12 +64,10 @@ def jumps(frequency_hz: Reals, values: Complexes, noise: Reals) -> tuple[Indices
 
     Returns the index of the point before each, and the size of the break in each column.
     """
-    steps = np.diff(frequency_hz)
-    sizes = np.zeros((len(steps), values.shape[1]))
+    sizes = np.zeros((len(values) - 1, values.shape[1]))
     for order, ratio in _JUMP_BY_ORDER.items():
         rough = sliding_window_view(np.abs(np.diff(values, order, axis=0)), 4, axis=0)
-        spans = sliding_window_view(steps, order + 3)
-        even = (np.ptp(spans, axis=1) < 0.1 * spans[:, 0])[:, None]
+        even = _is_even(frequency_hz, order + 3)
         # The last of four differences is the first to take in a step, and the first is the last to.
         for one, others, step in ((3, slice(3), order + 2), (0, slice(1, 4), 0)):
             usual = np.maximum(rough[..., others].max(axis=2), noise)
@@ -78,7 +77,7 @@ def jumps(frequency_hz: Reals, values: Complexes, noise: Reals) -> tuple[Indices
     return found, sizes[found]
 
 
-def smoothing_aperture(values: Complexes) -> int:
+def smoothing_aperture(frequency_hz: Reals, values: Complexes) -> int:
     """The points in a moving average that the traces went through, read from their noise; 1 if none.
 
     The difference of a moving average is the sample that enters less the one that leaves, so each
@@ -89,7 +88,8 @@ def smoothing_aperture(values: Complexes) -> int:
     # A high difference leaves less of the signal, but is itself correlated over more points. An analyser
     # smooths what it displays, which may be the magnitude alone.
     for (order, least), traces in product(((4, 3), (8, 5)), (np.abs(values), values)):
-        by_column, chance = _noise_correlation(np.diff(traces, order, axis=0))
+        even = _is_even(frequency_hz, order)
+        by_column, chance = _noise_correlation(np.diff(traces, order, axis=0), even)
         correlation = by_column.mean(axis=1)
         chance *= order**0.25  # neighbouring differences share their samples
         lags = np.arange(least, len(values) // 6)
@@ -102,7 +102,13 @@ def smoothing_aperture(values: Complexes) -> int:
     return 1
 
 
-def _noise_correlation(rough: Complexes | Reals) -> tuple[Reals, Reals]:
+def _is_even(frequency_hz: Reals, steps: int) -> NDArray[np.bool]:
+    """A column that says whether this many steps from each point are equal, as plain differences need."""
+    spans = sliding_window_view(np.diff(frequency_hz), steps)
+    return np.asarray(np.ptp(spans, axis=1) < _EVEN * spans[:, 0])[:, None]
+
+
+def _noise_correlation(rough: Complexes | Reals, usable: NDArray[np.bool]) -> tuple[Reals, Reals]:
     """By lag and column, how far samples small enough to be noise are opposite; and the mean's scatter."""
 
     def lagged_sums(columns: Complexes | Reals) -> Complexes:
@@ -110,7 +116,7 @@ def _noise_correlation(rough: Complexes | Reals) -> tuple[Reals, Reals]:
 
     size = np.abs(rough)
     usual = np.maximum(np.quantile(size, 0.3, axis=0), LEAST_NOISE)
-    is_noise = (size < 10 * usual) & (usual > 100 * LEAST_NOISE)  # else the data were computed
+    is_noise = usable & (size < 10 * usual) & (usual > 100 * LEAST_NOISE)  # else the data were computed
     sums = lagged_sums(is_noise * rough / np.maximum(size, 2 * usual))
     pairs = np.maximum(lagged_sums(is_noise * 1.0).real, 1)
     # Taking out the port delay has turned a complex sample between its two appearances.

@@ -40,7 +40,7 @@ def test_a_stale_stretch_is_two_jumps():
 
 @pytest.mark.parametrize("aperture", [1, 3, 8, 21])
 def test_the_aperture_of_smoothing_is_read_from_the_noise(aperture):
-    assert smoothing_aperture(uniform_filter1d(TRACES, aperture, axis=0)) == aperture
+    assert smoothing_aperture(SWEEP.frequency_hz, uniform_filter1d(TRACES, aperture, axis=0)) == aperture
 
 
 def test_a_bare_number_too_small_for_hertz_is_asked_about():
