@@ -31,7 +31,8 @@ _BARE_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T]+\d{1,2}:\d\d.*)?"
 _DATE_KEYS = ("measured", "date", "date and time", "date/time", "created", "generated", "recorded")
 _UNIT_KEYS = ("dut serial", "dut serial number", "dut s/n", "dut sn", "unit serial", "unit serial number")
 _SERIAL_KEYS = ("serial", "serial number", "serial no", "serial no.", "s/n", "sn")
-_TRACE_CORRECTION = re.compile(r"S\d\d(?::[\w/]+)?\s*\(((?:[^()]|\([^()]*\))*)\)")
+# Like S11(Full 2 Port(1,2)) on a PNA, S11:SOLT2(ON) on an ENA, and S11:dB/Ang(F2) from Copper Mountain.
+_TRACE_CORRECTION = re.compile(r"S\d\d(?::\w+/\w+|:(\w+))?\s*\(((?:[^()]|\([^()]*\))*)\)")
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,7 @@ def provenance(header: Sequence[str]) -> Provenance:
     for fact in filter(None, map(_FACT.fullmatch, lines)):
         facts.setdefault(fact["key"].casefold(), fact["value"])
 
-    analyser, serial = _analyser(lines, facts), _first(facts, *_SERIAL_KEYS)
-    if analyser and serial and "model" in facts:  # a FieldFox gives its own serial number so
-        analyser, serial = f"{analyser}, {serial}", ""
+    analyser, serial = _with_own_serial(_analyser(lines, facts), facts)
     program = _program(lines, facts, has_analyser=bool(analyser))
     export = _OUR_EXPORT.fullmatch(facts.get("run", ""))
     is_computed = (
@@ -87,6 +86,16 @@ def _analyser(lines: Sequence[str], facts: dict[str, str]) -> str:
     return _first(facts, "instrument", "analyser", "analyzer", "vna") or next(named, "")
 
 
+def _with_own_serial(analyser: str, facts: dict[str, str]) -> tuple[str, str]:
+    """The analyser, and the unit's serial number. A bare "Serial" is the analyser's if its line lacks one."""
+    serial = _first(facts, *_SERIAL_KEYS)
+    if not (analyser and serial) or "run" in facts:  # our own export gives the unit's
+        return analyser, serial
+    if _IDENTITY.fullmatch(analyser):
+        return analyser, "" if serial == analyser.split(",")[2].strip() else serial
+    return f"{analyser}, {serial}", ""
+
+
 def _program(lines: Sequence[str], facts: dict[str, str], *, has_analyser: bool) -> str:
     """The line that names what computed the data.
 
@@ -109,7 +118,7 @@ def _program(lines: Sequence[str], facts: dict[str, str], *, has_analyser: bool)
 def _calibration(lines: Sequence[str], facts: dict[str, str]) -> str:
     if "calibration" in facts:
         return facts["calibration"]
-    by_trace = [state.strip() for line in lines for state in _TRACE_CORRECTION.findall(line)]
+    by_trace = [" ".join(state).strip() for line in lines for state in _TRACE_CORRECTION.findall(line)]
     if by_trace:
         return "; ".join(dict.fromkeys(by_trace))[:_LONGEST_FACT]
     return facts.get("correction", "corrected" if "CORRECTED.DATA" in lines else "")

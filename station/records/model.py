@@ -82,6 +82,7 @@ class StoredSweep:
             "number": self.number,
             "taken_at": iso_time(self.taken_at),
             "points": len(self.sweep.frequency_hz),
+            "header": list(self.sweep.header),
         }
 
 

@@ -6,6 +6,7 @@ The baseline reads every run's row and ending, which is what a search with no he
 import statistics
 import tempfile
 import time
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import sqlalchemy as sa
@@ -15,7 +16,7 @@ from station.records import open_store, tables
 from station.reports.statistics import product_statistics
 from tests.acceptance.units import measure
 from tests.records import postgres
-from tests.records.runs import TEMPLATE
+from tests.records.runs import TEMPLATE, judged
 
 RUNS = 100_000
 WITH_SWEEPS = 1000  # the latest; sweeps for all would take 3 GB, and no search reads them
@@ -31,16 +32,18 @@ QUERIES = {
     "aborted runs": lambda store: store.search(outcome="aborted"),
     "one week": lambda store: store.search(since=START, until=START + timedelta(days=7)),
     "one record with its sweep": lambda store: store.get(RUNS),
+    "search for a copied sweep": lambda store: store.lookalike_sweeps(store.run(RUNS), judged()[0]),
+    "the unit before": lambda store: store.preceding_sweep(store.run(RUNS)),
     "statistics of 1,000 units": lambda store: product_statistics(store, "product-1"),
 }
 
 
-def fill(engine, template_hash):
+def fill(engine, template_hashes):
     """Five products, two runs for each unit; one run in ten fails, and one in a thousand was killed."""
     sweep = measure(TEMPLATE.dcm, noise_db=-80)
     verdict, data = judge(sweep, TEMPLATE).summary(), tables.pack_sweep(sweep)
     same = dict.fromkeys(["operator", "station", "bench", "instrument", "calibration", "software"], "x" * 24)
-    same |= {"template_hash": template_hash, "simulated": False}
+    same |= {"simulated": False}
     rows = {tables.runs: [], tables.sweeps: [], tables.findings: [], tables.results: []}
     for run in range(1, RUNS + 1):
         unit, time_ = run // 2, START + timedelta(minutes=5 * run)
@@ -48,6 +51,7 @@ def fill(engine, template_hash):
             "serial": f"SN-{unit:06}",
             "serial_folded": f"sn-{unit:06}",
             "product": f"product-{unit % 5}",
+            "template_hash": template_hashes[unit % 5],
         }
         kind = "acceptance" if run % 2 else "tuning"
         rows[tables.runs].append({"id": run, "kind": kind, "started_at": time_, **names, **same})
@@ -83,7 +87,7 @@ def median_seconds(work, subject, repeats=7):
 def report(url):
     engine = sa.create_engine(url)
     with open_store(url) as store:
-        fill(engine, store.save_template(TEMPLATE))
+        fill(engine, [store.save_template(replace(TEMPLATE, name=f"product-{n}")) for n in range(5)])
         baseline = median_seconds(scan, engine, repeats=3)
         print(
             f"\n{engine.dialect.name}, {store.search().total:,} runs; reading them all takes {baseline:.2f} s"

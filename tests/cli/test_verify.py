@@ -140,6 +140,7 @@ def test_the_files_header_goes_into_the_record_and_onto_the_certificate(verify, 
     stored = cli("records", "show", 1, "--json").json
     facts = [stored[key] for key in ("instrument", "file_date", "calibration", "serial")]
     assert facts == [analyser, date, "Full 2 Port(1,2)", "A7"]
+    assert stored["sweeps"][0]["header"] == header.splitlines()
     assert all(fact in Path("7.html").read_text(encoding="utf-8") for fact in facts)
 
     assert "identical to that of A7" in verify("lot/good.s2p", "--serial", "(21)A8").err

@@ -28,6 +28,8 @@ PNA = "Keysight Technologies,N5227B,MY00000001,A.13.95.09"
                 "A7",
             ),
         ),
+        ("Freq\tS11:SOLT2(ON)\tS21:SOLT2(ON)", Provenance(calibration="SOLT2 ON")),
+        (f"{PNA}|Serial: MY00000001", Provenance(instrument=PNA)),
         ("Date: 2 March 2026 09:15 CST", Provenance(date="2 March 2026 09:15 CST")),
         (r"D:\HFSS\unit.s2p|Note: close to the simulation|Measured response of unit 5", Provenance()),
         (f"{PNA}|Compare with the simulated one", Provenance(instrument=PNA)),

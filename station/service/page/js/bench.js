@@ -2,6 +2,7 @@
 
 import { post, promptly } from "./api.js";
 import { say, sentence } from "./dom.js";
+import { loadProducts } from "./products.js";
 
 const POLL_MS = 1500;
 const followers = { tuning: {}, acceptance: {} }; // each: id, stream, ended, show
@@ -18,7 +19,10 @@ export function onRun(kind, show) {
 
 /** Gives the run's id. */
 export async function startRun(order) {
-  const run = await post("runs", order);
+  const run = await post("runs", order).catch((refusal) => {
+    loadProducts().catch(() => {}); // the revision may have been retired since this screen was opened
+    throw refusal;
+  });
   starts += 1;
   forgetStop();
   follow(run.kind, run.id);
