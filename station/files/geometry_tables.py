@@ -97,6 +97,8 @@ class _ScrewRequest(Table):
     pitch_mm: PositiveFloat | None = None
     depth_mm: NonNegativeFloat | None = None
     couplings: bool = False
+    irises: bool = False
+    depths_mm: dict[str, NonNegativeFloat] = Field(default_factory=dict)
 
     def build(self) -> ScrewRequest:
         pitch_mm = self.pitch_mm or _COARSE_PITCH_MM.get(self.diameter_mm)
@@ -104,7 +106,8 @@ class _ScrewRequest(Table):
             raise InputError(f"screws: {self.diameter_mm:g} mm is no metric size, so give its pitch_mm")
         if not self.diameter_mm / 100 <= pitch_mm <= self.diameter_mm / 2:
             raise InputError(f"screws: a screw of {self.diameter_mm:g} mm has no pitch of {pitch_mm:g} mm")
-        return ScrewRequest(self.diameter_mm, pitch_mm, self.depth_mm, self.couplings)
+        depths_mm = {entry.upper().replace(" ", ""): depth for entry, depth in self.depths_mm.items()}
+        return ScrewRequest(self.diameter_mm, pitch_mm, self.depth_mm, self.couplings, self.irises, depths_mm)
 
 
 class ManufactureKeys(Table):

@@ -22,7 +22,10 @@ DIMENSIONS: Mapping[ElementKind, tuple[str, ...]] = {
     "round-post": ("diameter_mm", "offset_mm"),
 }
 
-USUAL_TOLERANCE_MM = 0.02  # what a careful shop holds on a milled pocket; used when a spec states none
+# The kinds that can hold a screw, and the key of a spec that asks for it.
+SCREW_KEYS: Mapping[ElementKind, str] = {"window": "couplings", "resonant-iris": "irises"}
+
+_USUAL_TOLERANCE_MM = 0.02  # what a careful shop holds on a milled pocket; used when a spec states none
 
 
 @dataclass(frozen=True)
@@ -62,18 +65,35 @@ class Machining:
     roughness_um: float = 0.0
 
     @property
+    def held_mm(self) -> float:
+        return self.tolerance_mm or _USUAL_TOLERANCE_MM
+
+    @property
     def conductor(self) -> Conductor | None:
         return Conductor.of(self.material, self.roughness_um) if self.material else None
 
 
 @dataclass(frozen=True)
 class ScrewRequest:
-    """A screw in each cavity, and with ``couplings`` in each window. The design picks a depth left out."""
+    """A screw in each cavity, with ``couplings`` in each window, and with ``irises`` in each resonant iris.
+
+    The design picks a depth that is left out.
+    """
 
     diameter_mm: float
     pitch_mm: float
     depth_mm: float | None = None
     couplings: bool = False
+    irises: bool = False
+    depths_mm: Mapping[str, float] = field(default_factory=dict)  # for single screws, by entry
+
+    @property
+    def kinds(self) -> list[ElementKind]:
+        """Of the elements that get a screw."""
+        return [kind for kind, key in SCREW_KEYS.items() if getattr(self, key)]
+
+    def depth_of(self, entry: str) -> float | None:
+        return self.depths_mm.get(entry, self.depth_mm)
 
 
 @dataclass(frozen=True)
@@ -100,7 +120,7 @@ class TuningScrew:
     """It enters by the top wall, on the centre line. Depths are counted from flush with that wall.
 
     A nominal part is tuned at ``depth_mm``. ``position`` is the share of its cavity's length that lies
-    toward port 1; a window's screw stands in the middle of the opening.
+    toward port 1; an element's screw stands on its mid-plane.
     """
 
     diameter_mm: float
@@ -127,7 +147,7 @@ class Rework:
 class Geometry:
     """Elements by main-line entry, from S to L, and the face-to-face lengths between them.
 
-    ``screws`` are by the entry that each tunes: ``2-2`` for a cavity, ``2-3`` for a window.
+    ``screws`` are by the entry that each tunes: ``2-2`` for a cavity, ``2-3`` for an element.
     """
 
     guide: Guide
@@ -137,6 +157,11 @@ class Geometry:
     te10_only: bool = False
     machining: Machining = Machining()
     screws: Mapping[str, TuningScrew] = field(default_factory=dict)
+
+    @property
+    def is_bare(self) -> bool:
+        """With sharp corners and no screws."""
+        return not (self.screws or self.machining.corner_radius_mm)
 
     def fitted(self, entry: str) -> Element:
         """An element as it is made: with its fillets, and its screw if it has one."""

@@ -65,6 +65,11 @@ class Guide:
     def cutoff_hz(self) -> float:
         return LIGHT_MM_PER_S / (2 * self.width_mm)
 
+    @property
+    def second_cutoff_hz(self) -> float:
+        """That of TE20 or of TE01, whichever is lower."""
+        return LIGHT_MM_PER_S / max(self.width_mm, 2 * self.height_mm)
+
     def beta(self, frequency_hz: ArrayLike) -> Reals:
         """The phase constant in radians per millimetre, for frequencies above cutoff."""
         frequency = np.asarray(frequency_hz, dtype=float)

@@ -200,11 +200,13 @@ def filter_derivatives(
     *,
     te10_only: bool = False,
     higher_modes: float = 1.0,
+    slopes_of: Geometry | None = None,
 ) -> tuple[Complexes, Complexes]:
     """S, and its change per millimetre of each dimension, with shape (frequencies, dimensions, 2, 2).
 
     By reciprocity, a change dS of one part changes the whole by a^T dS a, where a holds the waves
-    that arrive at that part. So one cascade serves every dimension.
+    that arrive at that part. So one cascade serves every dimension. Each dS is taken from
+    ``slopes_of``, if given: a geometry nearby, whose elements have been solved already.
     """
     points = np.ravel(frequency_hz).astype(float)
     modes = (TE10,) if te10_only else cascade_modes(geometry)
@@ -218,7 +220,8 @@ def filter_derivatives(
             changes.append(np.tensordot(shares[own], one_way + one_way.mT, 1))
             continue
         place = [own for own, _ in layout.parts].index(entry)
-        reflection, transmission = _element_slope(geometry.fitted(entry), name, geometry.guide, points, modes)
+        element = (slopes_of or geometry).fitted(entry)
+        reflection, transmission = _element_slope(element, name, geometry.guide, points, modes)
         left, right = waves.from_left[place], waves.from_right[place]
         changes.append(
             left.mT @ (reflection @ left + transmission @ right)

@@ -1,6 +1,7 @@
 """Parts as a shop makes them: every dimension out by up to the tolerance."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,8 +23,16 @@ def machined_dimensions(geometry: Geometry) -> dict[Dimension, float]:
     }
 
 
+def with_guide_width(geometry: Geometry, width_mm: float) -> Geometry:
+    """The same part between other side walls."""
+    full_width = all_dimensions(geometry).keys() - machined_dimensions(geometry).keys()
+    wider = replace(geometry, guide=replace(geometry.guide, width_mm=width_mm))
+    return with_dimensions(wider, dict.fromkeys(full_width, width_mm))
+
+
 def machined(geometry: Geometry, tolerance_mm: float, rng: np.random.Generator) -> Geometry:
-    """One part, with independent errors spread evenly within the tolerance. The guide's size is exact."""
+    """One part, with independent errors spread evenly within the tolerance; the guide's width has one too."""
+    geometry = with_guide_width(geometry, geometry.guide.width_mm + rng.uniform(-tolerance_mm, tolerance_mm))
     for dimension, size in machined_dimensions(geometry).items():
         made = size + rng.uniform(-tolerance_mm, tolerance_mm)
         if dimension.entry in geometry.elements:

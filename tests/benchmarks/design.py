@@ -26,8 +26,8 @@ from station.synthesis.relaxation import solve_m0
 from station.waveguide.cascade import filter_return_loss_db, filter_s
 from station.waveguide.design import design
 from station.waveguide.design.cycles import design_cycles
+from station.waveguide.design.dimensioning import find_dimensions
 from station.waveguide.design.feasibility import checked_guide, sizing_tasks
-from station.waveguide.design.pipeline import find_dimensions
 from station.waveguide.elements.dimensions import LENGTH, Dimension, all_dimensions, with_dimensions
 from station.waveguide.elements.scattering import solution_count
 from tests.places import FIXTURES, SPECS

@@ -13,7 +13,7 @@ from station.model.response import return_loss_db
 from station.model.zeros import transmission_zeros
 from station.synthesis import synthesise
 from station.waveguide.design import design
-from station.waveguide.design.cycles import chain_of
+from station.waveguide.design.chain import chain_of
 from station.waveguide.elements.dimensions import all_dimensions
 from tests import paper_tables as paper
 from tests.places import ROOT, SPECS

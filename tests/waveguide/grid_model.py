@@ -124,3 +124,42 @@ def grid_gsm(element, guide, frequency_hz, modes, cells):
 def extrapolated_gsm(element, guide, frequency_hz, modes, coarse, fine):
     first, second = (grid_gsm(element, guide, frequency_hz, modes, cells) for cells in (coarse, fine))
     return second + (second - first) / ((fine / coarse) ** 2 - 1)
+
+
+def stepped_reflections(frequency_hz, x, y, slices):
+    """TE10's with the mid-plane open and shorted, at the end of ``slices``, which run out from that plane.
+
+    Each is its air cells and its length, and has all the air of the one before.
+    """
+    grid, k = Grid(x, y), 2 * np.pi * frequency_hz / LIGHT_MM_PER_S
+
+    def waves(air):
+        (te, te_fields), (tm, tm_fields) = grid.modes(air)
+        gamma = np.sqrt(np.concatenate([te, tm]) ** 2 - k**2 + 0j)
+        return (
+            np.hstack([te_fields, tm_fields]),
+            gamma,
+            np.where(np.arange(len(gamma)) < len(te), gamma, -(k**2) / gamma),
+        )
+
+    loads, inner = None, None
+    for air, length in slices:
+        (fields, gamma, wave), edges = waves(air), grid.open_edges(air)
+        tanh = np.tanh(gamma * length)
+        own = (fields * (wave / tanh).real) @ fields.T
+        if loads is None:
+            loads = [(fields * (wave * tanh).real) @ fields.T, own]
+        else:
+            kept, decay = inner[edges], np.exp(-gamma * length)
+            across = (fields[kept] * (2 * wave * decay / (1 - decay**2)).real) @ fields.T
+            loads = [
+                own - across.T @ np.linalg.solve(load + own[np.ix_(kept, kept)], across) for load in loads
+            ]
+        inner = edges
+    fields, gamma, wave = waves(slices[0][0] | True)
+    fields, port = fields[inner], np.argmax(gamma.imag)
+    closed = (fields * wave.real) @ fields.T
+    reactances = [
+        wave[port] * fields[:, port] @ np.linalg.solve(closed + load, fields[:, port]) for load in loads
+    ]
+    return np.array([(each - 1) / (each + 1) for each in reactances])

@@ -17,7 +17,7 @@ from station.model.limits import Limits
 from station.model.response import response
 from station.waveguide.cascade import filter_s
 from station.waveguide.design import advice, design, pipeline
-from station.waveguide.design.cycles import chain_of
+from station.waveguide.design.chain import chain_of
 from station.waveguide.elements.dimensions import Dimension, all_dimensions, with_dimensions
 from tests import paper_tables as paper
 from tests.places import FIXTURES, SPECS
@@ -234,6 +234,6 @@ def test_impossible_requests_name_their_cause(middle, options, error, cause):
 
 def test_an_opening_too_fine_to_machine_is_named():
     geometry = load_template(FIXTURES / "templates" / "four-pole.json").geometry
-    assert advice.narrow_openings(geometry) == []
-    (warning,) = advice.narrow_openings(with_dimensions(geometry, {Dimension("2-3", "lower_height_mm"): 0.1}))
-    assert "element 2-3 has lower_height_mm = 0.100" in warning
+    assert advice.slits(geometry) == []
+    slit = Dimension("2-3", "lower_height_mm")
+    assert advice.slits(with_dimensions(geometry, {slit: 0.1})) == [slit]

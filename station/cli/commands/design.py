@@ -8,22 +8,26 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
+from station.cli import geometry_view as view
 from station.cli import template_output as shared
 from station.cli.output import JsonFlag, print_error, print_json, print_warning, table, terminal
+from station.errors import InputError
 from station.files.spec import load_spec
-from station.files.touchstone import write_touchstone
+from station.files.text import write_file
 from station.model.geometry import in_words
 from station.reports.drawing import drawing_format, save_drawing
 from station.synthesis import Iterate
 from station.waveguide.design import Design, design
+from station.waveguide.design.tolerance import GOOD_YIELD, Yields
 from station.waveguide.elements.dimensions import all_dimensions
 
 
 def command(
     spec: shared.SpecArgument,
     output: shared.OutputOption = None,
-    s2p: Annotated[
-        Path | None, typer.Option(help="Save the lossless multi-mode response as Touchstone.")
+    s2p: view.S2pOption = None,
+    bench: Annotated[
+        Path | None, typer.Option(help="Save a bench file (TOML) with the design's screws.")
     ] = None,
     drawing: Annotated[
         list[Path] | None, typer.Option(help="Save a dimensioned drawing (.svg or .dxf); may be repeated.")
@@ -31,6 +35,7 @@ def command(
     csv: shared.CsvOption = None,
     plot: shared.PlotOption = None,
     md_plot: shared.MdPlotOption = None,
+    span: view.SpanOption = None,
     te10_only: Annotated[
         bool, typer.Option("--te10-only", help="Pass only TE10 between elements, as the paper does.")
     ] = False,
@@ -39,26 +44,41 @@ def command(
 ) -> None:
     """Design a waveguide filter: its dimensions, and the template that describes them."""
     drawings = drawing or []
-    shared.check_destinations(spec, output, s2p, csv, *drawings, plots=[plot, md_plot])
+    shared.check_destinations(spec, output, s2p, bench, csv, *drawings, plots=[plot, md_plot])
     for path in drawings:
         drawing_format(path)
     console = terminal(as_json)
+    wanted = load_spec(spec)
+    if bench and not wanted.manufacture.screws:
+        raise InputError(f"--bench lists the design's screws, and {spec} has no [screws] table")
     result = design(
-        load_spec(spec), te10_only=te10_only, progress=lambda step: console.print(step, style="dim")
+        wanted,
+        te10_only=te10_only,
+        span_hz=view.parse_span(span),
+        progress=lambda step: console.print(step, style="dim"),
     )
-    spared = shared.files_to_spare(output, *drawings, met=result.met)
+    spared = shared.files_to_spare(output, bench, *drawings, met=result.met)
     result = replace(result, warnings=(*result.warnings, *spared.values()))
-    output, drawings = None if output in spared else output, [path for path in drawings if path not in spared]
+    output, bench = (None if path in spared else path for path in (output, bench))
+    drawings = [path for path in drawings if path not in spared]
 
-    sweeps = {"TE10": result.te10_sweep, "multi-mode": result.sweep}
-    shared.save_outputs(result.template, sweeps, output=output, csv=csv, plot=plot, md_plot=md_plot)
+    shared.save_outputs(result.template, {}, output=output, csv=csv, plot=None, md_plot=md_plot)
+    if plot:
+        from station.reports.design_plots import save_response_plot  # matplotlib is slow to load
+
+        sweeps = {"TE10": result.te10_sweep, "multi-mode": result.sweep}
+        save_response_plot(result.template, plot, sweeps, result.analysis.survey)
     if s2p:
-        write_touchstone(s2p, result.sweep, f"Multi-mode response of {result.template.name}, without loss")
+        view.save_response(s2p, result.template.name, result.analysis, result.sweep.frequency_hz)
+    if bench:
+        from station.files.designed_bench import format_designed_bench  # it loads the instruments
+
+        write_file(bench, format_designed_bench(result.template.name, result.geometry))
     for path in drawings:
         save_drawing(result.geometry, path, title=result.template.name, sensitivities=result.sensitivities)
 
     _show(console, result, history)
-    shared.print_saved(console, output, s2p, *drawings, csv, plot, md_plot)
+    shared.print_saved(console, output, s2p, bench, *drawings, csv, plot, md_plot)
     for warning in result.warnings:
         print_warning(warning)
     if as_json:
@@ -78,6 +98,16 @@ def _show(console: Console, result: Design, history: bool) -> None:
     levels = [f"{level_db:.2f}" for level_db in result.return_loss_by_model_db.values()]
     console.print(table(["Without loss", "DCM", "TE10", "Multi-mode"], [["Return loss (dB)", *levels]]))
     shared.print_zeros_and_loss(console, result.template)
+    view.print_screws(console, result.analysis)
+    view.print_stopbands_and_power(console, result.analysis)
+    _print_yields(console, result.yields)
+
+
+def _print_yields(console: Console, found: Yields) -> None:
+    tuned = "" if found.tuned is None else f", {found.tuned:.0%} tuned"
+    console.print(f"Yield with errors of up to {found.tolerance_mm:g} mm: {found.untuned:.0%} untuned{tuned}")
+    if found.needless_mm:
+        console.print(f"Within {found.needless_mm:g} mm, {GOOD_YIELD:.0%} of parts would need no tuning")
 
 
 def _dimension_table(result: Design) -> Table:

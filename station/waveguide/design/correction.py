@@ -16,6 +16,7 @@ from station.waveguide.design.sizing import with_sizes
 from station.waveguide.elements.dimensions import LENGTH, Dimension, all_dimensions, with_dimensions
 
 _TOLERANCE = 2e-4  # in lobe heights, and in Omega for a zero
+_SAME = 1e-6  # of the guide's width
 _ON_THE_WAY = 0.05
 _LONGEST_MOVE = 0.08  # of the guide's width, in one stage; a step beyond it has lost the solution
 _SHORTEST_STAGE = 0.1  # of the higher modes; a design that needs finer ones hangs on their exact strength
@@ -53,9 +54,12 @@ def correct(
     # Elements are solved over the range of each sweep, so a steady range lets the solver reuse them.
     ends = [min([-1, *zeros]) - 0.01, max([1, *zeros]) + 0.01]
     te10_only, guide = higher_modes == 0, start.geometry.guide
+    mirror = _mirror(start.geometry, dimensions)
 
     def moved(trial: Reals) -> Geometry:
-        return with_dimensions(start.geometry, dict(zip(dimensions, trial, strict=True)))
+        return with_dimensions(
+            start.geometry, dict(zip(dimensions, (trial + trial[mirror]) / 2, strict=True))
+        )
 
     def response(trial: Reals, omega: Reals) -> Complexes:
         frequency_hz = band.frequency([*ends, *omega])
@@ -68,19 +72,42 @@ def correct(
             dimensions,
             te10_only=te10_only,
             higher_modes=higher_modes,
+            slopes_of=None if start.geometry.is_bare else start.geometry,  # a mesh is slow to solve
         )
         return s[2:], ds[2:]
 
     def fits(trial: Reals) -> bool:
         if np.abs(trial - values).max() > _LONGEST_MOVE * guide.width_mm:
             return False
-        pairs = zip(start.geometry.elements.values(), moved(trial).elements.values(), tasks, strict=True)
+        made = moved(trial)
+        triples = ((start.geometry.fitted(task.entry), made.fitted(task.entry), task) for task in tasks)
         return all(
             with_sizes(old, guide, {name: new.dimensions[name] for name in task.free}) == new
-            for old, new, task in pairs
+            for old, new, task in triples
         )
 
     tolerance = _TOLERANCE if higher_modes in (0, 1) else _ON_THE_WAY
     problem = RippleProblem(response, derivatives, level_db, zeros, tolerance, fits)
     solution = solve_ripple(problem, RippleSolution(values, start.nodes), steps=14)
     return None if solution is None else Corrected(moved(solution.values), solution.nodes)
+
+
+def _mirror(geometry: Geometry, dimensions: Sequence[Dimension]) -> list[int]:
+    """Each dimension's twin in a symmetric filter, which is kept so; in any other, each is its own."""
+    sizes, alone = all_dimensions(geometry), list(range(len(dimensions)))
+    entries = list(dict.fromkeys(entry for entry, _ in sizes))
+    opposite = dict(zip(entries, entries[::-1], strict=True))
+    twins = {each: Dimension(opposite[each.entry], each.name) for each in sizes}
+    plungers = {entry: screw.plunger for entry, screw in geometry.screws.items() if screw.position == 0.5}
+    is_symmetric = (
+        all(
+            abs(sizes.get(twins[each], np.inf) - size) < _SAME * geometry.guide.width_mm
+            for each, size in sizes.items()
+        )
+        and all(
+            entry in plungers and plungers[entry] == plungers.get(opposite[entry])
+            for entry in geometry.screws
+        )
+        and all(twins[each] in dimensions for each in dimensions)
+    )
+    return [dimensions.index(twins[each]) for each in dimensions] if is_symmetric else alone

@@ -7,18 +7,17 @@ import numpy as np
 
 from station.errors import UnreachableError
 from station.model.arrays import Reals
-from station.model.band import Band
 from station.model.entries import main_line, self_couplings
 from station.model.geometry import Element, Geometry
 from station.model.guide import Guide
-from station.model.response import passband_grid
 from station.model.spec import CouplingSpec, Spec
 from station.synthesis import synthesise
 from station.synthesis.equal_ripple_m0 import solve_equal_ripple, starting_nodes
-from station.synthesis.inverter import InverterCurves, inverter
+from station.synthesis.inverter import inverter
 from station.synthesis.relaxation import solve_m0
 from station.synthesis.requirements import coupling_zeros, half_wavelengths
-from station.synthesis.resonators import Chain, coupling_scales, plain_reactance_slopes, resonant_lengths
+from station.synthesis.resonators import coupling_scales, plain_reactance_slopes, resonant_lengths
+from station.waveguide.design.chain import chain_of
 from station.waveguide.design.feasibility import SizingTask, design_span
 from station.waveguide.design.sizing import Sized, size_element
 from station.waveguide.elements.scattering import element_s
@@ -27,7 +26,6 @@ _MOST_CYCLES = 6
 _SETTLED = 0.01  # the largest change of M0 that the last correction is left to make
 _CYCLE_SPAN = 2.5  # in Omega: all that the synthesis of M0 looks at, but for the zeros
 _MOST_SHARE = 0.95  # of x; the estimate can exceed the whole for an element near its own resonance
-_CURVE_POINTS = 49
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,9 @@ class _Aim:
     change: float = np.inf
 
 
-def design_cycles(spec: Spec, guide: Guide, tasks: Sequence[SizingTask]) -> Iterator[Cycle]:
+def design_cycles(
+    spec: Spec, guide: Guide, tasks: Sequence[SizingTask], most: int = _MOST_CYCLES
+) -> Iterator[Cycle]:
     """Cycle 1 knows only the zeros that were asked for; each later one knows the Md of the one before.
 
     The early cycles ask for a K that may be half the final one, so an element is refused only if it
@@ -61,7 +61,7 @@ def design_cycles(spec: Spec, guide: Guide, tasks: Sequence[SizingTask]) -> Iter
     pins, center_hz = coupling_zeros(spec), spec.band.center_hz
     aim = _first_aim(spec, guide, tasks)
     sized: dict[str, Sized] = {}
-    for number in range(_MOST_CYCLES):
+    for number in range(most):
         slopes = _with_pinned_slopes(aim.unpinned_slopes, _pin_slopes(aim.m0, pins, spec.order))
         for task, scale in zip(tasks, coupling_scales(slopes), strict=True):
             k = aim.m0[task.entry] * scale
@@ -80,7 +80,7 @@ def design_cycles(spec: Spec, guide: Guide, tasks: Sequence[SizingTask]) -> Iter
         if not _SETTLED < aim.change < before.change:
             break
     if short:
-        raise UnreachableError(short[max(short, key=lambda entry: entry in pins)])
+        raise short[max(short, key=lambda entry: entry in pins)]
 
 
 def _first_aim(spec: Spec, guide: Guide, tasks: Sequence[SizingTask]) -> _Aim:
@@ -109,16 +109,6 @@ def _next_aim(spec: Spec, cycle: Cycle, short: Iterable[str], *, is_near: bool) 
     unpinned = slopes - np.minimum(share, _MOST_SHARE * slopes)
     change = max(abs(solved.m0[entry] - made.m0[entry]) for entry in made.m0)
     return _Aim(solved.m0, level_db, starting_nodes(solved, level_db), unpinned, change)
-
-
-def chain_of(geometry: Geometry, band: Band, span: tuple[float, float]) -> Chain:
-    """Section II's view of a filter, from one sweep of each element."""
-    frequency_hz = np.interp(passband_grid(_CURVE_POINTS), [-1, 1], band.frequency(span))
-    inverters = [
-        InverterCurves.fitted(frequency_hz, element_s(element, geometry.guide, frequency_hz), band.center_hz)
-        for element in geometry.elements.values()
-    ]
-    return Chain(geometry.guide, band, inverters, np.array(geometry.lengths_mm))
 
 
 def _pin_slopes(m0: Mapping[str, float], pins: Mapping[str, float], order: int) -> Reals:

@@ -4,8 +4,8 @@ Section II gives the DCM of the TE10 cascade. What the higher modes add is then 
 polynomial on each entry. Many such corrections give one response; the smallest is taken.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -26,6 +26,7 @@ from station.waveguide.design.sizing import coupling_per_mm
 from station.waveguide.elements.dimensions import LENGTH
 
 _TERMS = 5
+_PAST_A_ZERO = 1.05
 _RESTRAINT = 1e-3  # the misfit that a correction of 1 must be worth
 _SKIRT_WEIGHT = 0.03  # of an error outside the passband; in S21 it is the relative error
 _FLOOR = 1e-5  # rejection deeper than this is not fitted in proportion
@@ -51,6 +52,27 @@ def fit_dcm(geometry: Geometry, chain: Chain, span: tuple[float, float]) -> Dcm:
         m0[entry] = start.m0[entry] + at_center
         md[entry] = Dispersion.sampled(samples, start.md[entry](samples) + change - at_center)
     return Dcm(start.order, m0, md)
+
+
+def with_zeros(dcm: Dcm, zeros: Mapping[str, float]) -> Dcm:
+    """The DCM with its span carried out to any of these zeros that it stops short of.
+
+    Each is by the entry that makes it, and in Omega. Beyond the old span only the nulls are true.
+    """
+    beyond = {entry: zero for entry, zero in zeros.items() if not dcm.span[0] < zero < dcm.span[1]}
+    if not beyond:
+        return dcm
+    added = np.outer(list(beyond.values()), [1.0, _PAST_A_ZERO]).ravel()
+    md = {}
+    for entry, curve in dcm.md.items():
+        omega = np.union1d(curve.omega, added)
+        values = curve(omega)
+        if entry in beyond:
+            zero, end = beyond[entry], curve.span[beyond[entry] > 0]
+            outside = np.maximum((omega - end) / (zero - end), 0)
+            values = values - (dcm.m0[entry] + curve(zero)) * outside**2
+        md[entry] = Dispersion.sampled(omega, values)
+    return replace(dcm, md=md)
 
 
 def rework(geometry: Geometry, chain: Chain, tasks: Sequence[SizingTask]) -> dict[str, Rework]:

@@ -26,11 +26,14 @@ class SizingTask:
     sign: float
     zero_hz: float | None
 
+    def frequencies_hz(self, center_hz: float) -> list[float]:
+        """Where it is sized: at the centre for its K, and at its zero if it has one."""
+        return [center_hz] if self.zero_hz is None else [center_hz, self.zero_hz]
+
 
 def single_mode_hz(guide: Guide) -> tuple[float, float]:
     """Where TE10 alone carries power."""
-    next_cutoff = LIGHT_MM_PER_S / max(guide.width_mm, 2 * guide.height_mm)
-    return (1 + _FROM_CUTOFF) * guide.cutoff_hz, (1 - _FROM_CUTOFF) * next_cutoff
+    return (1 + _FROM_CUTOFF) * guide.cutoff_hz, (1 - _FROM_CUTOFF) * guide.second_cutoff_hz
 
 
 def design_span(spec: Spec, guide: Guide) -> tuple[float, float]:
@@ -86,7 +89,10 @@ def sizing_tasks(spec: Spec, guide: Guide) -> tuple[list[SizingTask], list[str]]
                 "served only as a start; see the table for the solved values"
             )
     if spec.lengths_mm:
-        warnings.append("a design solves the resonators' lengths, so lengths_mm was not used")
+        warnings.append(
+            "a design solves the resonators' lengths, so lengths_mm was not used; "
+            "'station analyse' gives the response of the dimensions as they are"
+        )
     return tasks, warnings
 
 

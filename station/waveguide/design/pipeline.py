@@ -1,10 +1,11 @@
 """From a specification to dimensions that work, and the template that describes them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from station.errors import UnreachableError
+import numpy as np
+
 from station.model.geometry import Geometry
 from station.model.response import return_loss_db
 from station.model.spec import Spec
@@ -12,24 +13,30 @@ from station.model.sweep import Sweep
 from station.model.template import Template
 from station.synthesis import display_frequencies, template_summary
 from station.synthesis.expected_response import missed_limits
+from station.waveguide.analysis import Analysis, analyse
 from station.waveguide.cascade import filter_return_loss_db, filter_s
 from station.waveguide.design import advice
-from station.waveguide.design.correction import Corrected, bring_in_higher_modes, correct
-from station.waveguide.design.cycles import Cycle, chain_of, design_cycles
-from station.waveguide.design.dcm_fit import fit_dcm, rework
-from station.waveguide.design.feasibility import SizingTask, checked_guide, design_span, sizing_tasks
-from station.waveguide.design.sensitivity import sensitivities
+from station.waveguide.design.chain import chain_of, chain_reaching
+from station.waveguide.design.cycles import Cycle
+from station.waveguide.design.dcm_fit import fit_dcm, rework, with_zeros
+from station.waveguide.design.dimensioning import Dimensioning, Progress
+from station.waveguide.design.feasibility import design_span
+from station.waveguide.design.remedies import best_dimensions, for_element_at_limit
+from station.waveguide.design.screws import short_of_travel, with_laws
+from station.waveguide.design.sensitivity import changes_of_m0, sensitivities, sensitivities_by_matrix
+from station.waveguide.design.tolerance import Yields, yields
 from station.waveguide.elements.dimensions import Dimension
+from station.waveguide.survey import Span, check_span
 
 _NEAR_ENOUGH_DB = 0.05
 
 
 @dataclass(frozen=True)
 class Design:
-    """``sweep`` is the multi-mode response of ``geometry``, and ``te10_sweep`` that with TE10 alone.
+    """``sweep`` is the lossless multi-mode response round the band, and ``te10_sweep`` that with TE10 alone.
 
-    ``return_loss_db`` is by the cascade that was asked for, and ``met`` says if it is enough.
-    ``sensitivities`` are decibels of return loss lost for 10 micrometres.
+    ``return_loss_db`` is by the cascade that was asked for. ``met`` says if it is enough, and the cascade
+    meets the masks. ``sensitivities`` are decibels of return loss lost for 10 micrometres.
     """
 
     template: Template
@@ -39,7 +46,9 @@ class Design:
     return_loss_by_model_db: Mapping[str, float]
     sweep: Sweep
     te10_sweep: Sweep
+    analysis: Analysis
     sensitivities: Mapping[Dimension, float]
+    yields: Yields
     cycles: tuple[Cycle, ...]
     warnings: tuple[str, ...]
 
@@ -47,62 +56,36 @@ class Design:
         by_entry: dict[str, dict[str, float]] = {}
         for (entry, name), lost_db in self.sensitivities.items():
             by_entry.setdefault(entry, {})[name] = lost_db
-        return template_summary(self.template) | {
+        own = {
             "return_loss_db": self.return_loss_db,
             "return_loss_by_model_db": dict(self.return_loss_by_model_db),
             "te10_only": self.geometry.te10_only,
-            "elements": {
-                entry: {"element": element.kind, **element.dimensions}
-                for entry, element in self.geometry.elements.items()
-            },
-            "lengths_mm": list(self.geometry.lengths_mm),
             "sensitivity_db_per_10_um": by_entry,
+            "yield": asdict(self.yields),
             "met": self.met,
             "warnings": list(self.warnings),
         }
+        return self.analysis.summary() | template_summary(self.template) | own
 
 
-@dataclass(frozen=True)
-class Dimensioning:
-    """``geometry`` was corrected from ``te10``. If that failed or was not wanted, it is marked TE10 only."""
-
-    geometry: Geometry
-    te10: Geometry
-    tasks: Sequence[SizingTask]
-    cycles: tuple[Cycle, ...]
-    warnings: tuple[str, ...]
-
-
-def find_dimensions(spec: Spec, *, te10_only: bool, progress: Callable[[str], None]) -> Dimensioning:
-    """The paper's design cycles, then a correction against the cascade of the whole filter."""
-    guide = checked_guide(spec)
-    tasks, warnings = sizing_tasks(spec, guide)
-    cycles = []
-    for cycle in design_cycles(spec, guide, tasks):
-        cycles.append(cycle)
-        progress(f"Design cycle {len(cycles)} has sized the elements")
-
-    progress("Correcting against the TE10 cascade")
-    last = cycles[-1]
-    te10 = correct(Corrected(last.geometry, last.nodes), tasks, spec.band, last.level_db, 0.0)
-    if te10 is None:
-        raise UnreachableError(advice.unsettled(spec, last.geometry, tasks))
-    full = None if te10_only else bring_in_higher_modes(te10, tasks, spec.band, last.level_db, progress)
-    geometry = full.geometry if full else replace(te10.geometry, te10_only=True)
-    return Dimensioning(geometry, te10.geometry, tasks, tuple(cycles), tuple(warnings))
-
-
-def design(spec: Spec, *, te10_only: bool = False, progress: Callable[[str], None] | None = None) -> Design:
+def design(
+    spec: Spec, *, te10_only: bool = False, span_hz: Span | None = None, progress: Progress | None = None
+) -> Design:
     """Dimensions, the template that describes them, and how well they work.
 
     If no dimensions are found for the multi-mode cascade, the result is the TE10-only design, marked
-    as such and not ``met``.
+    as such and not ``met``. Spurious passbands are looked for in ``span_hz``, or else in the guide's band.
     """
     report = progress or (lambda _: None)
-    found = find_dimensions(spec, te10_only=te10_only, progress=report)
+    if span_hz and spec.guide:
+        check_span(spec.guide, span_hz)
+    found = best_dimensions(spec, te10_only=te10_only, progress=report)
 
+    report("Sweeping the guide's band")
+    geometry = with_laws(found.geometry, spec.band)
+    analysis = analyse(spec, geometry, span_hz)
     report("Describing the dimensions by a DCM")
-    template, geometry = _template(spec, found)
+    template, geometry = _template(spec, replace(found, geometry=geometry), analysis)
     frequency_hz = display_frequencies(spec.band, template.dcm.span, template.zeros_hz)
     sweep = Sweep(frequency_hz, filter_s(geometry, frequency_hz))
     te10_sweep = Sweep(frequency_hz, filter_s(geometry, frequency_hz, te10_only=True))
@@ -111,6 +94,13 @@ def design(spec: Spec, *, te10_only: bool = False, progress: Callable[[str], Non
         "te10": round(filter_return_loss_db(geometry, spec.band, te10_only=True), 3),
         "multi_mode": round(filter_return_loss_db(geometry, spec.band), 3),
     }
+    report("Finding what machining errors cost")
+    changes = changes_of_m0(geometry, found.bare, spec.band)
+    per_mm = np.column_stack(list(changes.values()))
+    if geometry.is_bare:
+        lost_db = sensitivities(geometry, spec.band, te10_only=geometry.te10_only)
+    else:
+        lost_db = sensitivities_by_matrix(geometry, template.dcm, changes)
 
     own_db = levels["te10" if geometry.te10_only else "multi_mode"]
     is_enough = own_db > spec.return_loss_db - _NEAR_ENOUGH_DB
@@ -123,31 +113,50 @@ def design(spec: Spec, *, te10_only: bool = False, progress: Callable[[str], Non
     if te10_only:
         warnings.append(advice.for_te10_only(spec, geometry, levels["multi_mode"]))
     elif geometry.te10_only:
-        warnings.append(advice.uncorrected(spec, geometry, found.tasks, levels["multi_mode"]))
+        warnings.append(_why_uncorrected(spec, found, levels["multi_mode"], report))
     else:
         warnings += advice.strong_strays(spec, geometry)
-    warnings += advice.narrow_openings(geometry)
-    warnings += advice.misfits(template, te10_sweep if geometry.te10_only else sweep)
-
-    report("Finding the sensitivity of each dimension")
+    warnings += analysis.survey.warnings
+    warnings += advice.misfits(template, te10_sweep if geometry.te10_only else sweep, analysis.survey.masks)
+    warnings += advice.for_material(spec, analysis)
+    warnings += advice.oversensitive(own_db, lost_db)
+    shares = yields(template, geometry, per_mm)
+    warnings += advice.low_yield(geometry, shares)
+    if geometry.screws:
+        warnings += short_of_travel(geometry, spec.band, per_mm)
+    # The masks have been judged on the cascade, which knows more than the matrix.
+    warnings += missed_limits(replace(template, limits=replace(template.limits, rejection=())))
     return Design(
         template,
         geometry,
-        met=is_enough and geometry.te10_only == te10_only,
+        met=is_enough and geometry.te10_only == te10_only and analysis.survey.passed,
         return_loss_db=levels["te10" if te10_only else "multi_mode"],
         return_loss_by_model_db=levels,
         sweep=sweep,
         te10_sweep=te10_sweep,
-        sensitivities=sensitivities(geometry, spec.band, te10_only=geometry.te10_only),
+        analysis=replace(analysis, geometry=geometry),
+        sensitivities=lost_db,
+        yields=shares,
         cycles=found.cycles,
-        warnings=(*warnings, *missed_limits(template)),
+        warnings=tuple(warnings),
     )
 
 
-def _template(spec: Spec, found: Dimensioning) -> tuple[Template, Geometry]:
-    span = design_span(spec, found.geometry.guide)
-    dcm = fit_dcm(found.geometry, chain_of(found.te10, spec.band, span), span)
-    table = rework(found.geometry, chain_of(found.geometry, spec.band, span), found.tasks)
+def _template(spec: Spec, found: Dimensioning, analysis: Analysis) -> tuple[Template, Geometry]:
+    band, span = spec.band, design_span(spec, found.geometry.guide)
+    zeros = {entry: float(band.omega(zero_hz)) for entry, zero_hz in analysis.zeros_hz.items()}
+    chain, reach = chain_reaching(found.te10, band, span, list(zeros.values()))
+    dcm = with_zeros(fit_dcm(found.geometry, chain, reach), zeros)
+    table = rework(found.bare, chain_of(found.bare, band, span), found.tasks)
     geometry = replace(found.geometry, rework=table)
-    lossy, reached_db = replace(dcm, loss=spec.loss), round(return_loss_db(dcm), 3)
-    return Template(spec.name, spec.band, lossy, reached_db, spec.limits, geometry.guide, geometry), geometry
+    lossy = replace(dcm, loss=spec.loss or tuple(map(band.loss, analysis.computed_q)))
+    reached_db = round(return_loss_db(dcm), 3)
+    return Template(spec.name, band, lossy, reached_db, spec.limits, geometry.guide, geometry), geometry
+
+
+def _why_uncorrected(spec: Spec, found: Dimensioning, multi_mode_db: float, progress: Progress) -> str:
+    why = advice.uncorrected(spec, found.geometry, found.tasks, multi_mode_db)
+    for entry in advice.at_limit(spec, found.geometry, found.tasks)[:1]:
+        if change := for_element_at_limit(spec, entry, progress):
+            return f"{why}. It works with {change}"
+    return why

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
+from station.errors import UnreachableError
 from station.model.arrays import Reals
 from station.model.geometry import Element
 from station.model.guide import Guide
@@ -24,16 +25,29 @@ _SCAN_POINTS = 16
 _LEAST_ROOM = 0.05  # of K; the last correction may need as much
 
 
+class ShortfallError(UnreachableError):
+    """The element at ``entry`` cannot give its coupling, or cannot place its zero as well."""
+
+    def __init__(self, message: str, entry: str, *, zero_too_far: bool = False) -> None:
+        super().__init__(message)
+        self.entry, self.zero_too_far = entry, zero_too_far
+
+
 @dataclass(frozen=True)
 class Sized:
-    """If ``shortfall`` is not empty, it says why ``element`` is only the nearest to what was wanted."""
+    """A ``shortfall`` says why ``element`` is only the nearest to what was wanted."""
 
     element: Element
-    shortfall: str = ""
+    shortfall: ShortfallError | None = None
 
 
 def coupling(element: Element, guide: Guide, frequency_hz: float) -> float:
     return float(inverter(element_s(element, guide, [frequency_hz]))[0][0])
+
+
+def couplings(element: Element, guide: Guide, frequency_hz: list[float]) -> Reals:
+    """Each frequency by itself, since phi may jump between them."""
+    return np.concatenate([inverter(s[None])[0] for s in element_s(element, guide, frequency_hz)])
 
 
 def coupling_per_mm(element: Element, name: str, guide: Guide, frequency_hz: float) -> float:
@@ -43,22 +57,22 @@ def coupling_per_mm(element: Element, name: str, guide: Guide, frequency_hz: flo
 
 def size_element(task: SizingTask, near: Sized | None, guide: Guide, center_hz: float, k: float) -> Sized:
     """``near`` is the result of the cycle before, if there was one."""
-    frequency_hz = [center_hz] if task.zero_hz is None else [center_hz, task.zero_hz]
+    frequency_hz = task.frequencies_hz(center_hz)
     wanted = np.array([k, 0.0])[: len(frequency_hz)]
     if near and not near.shortfall:
-        element, found = _newton(task, near.element, guide, frequency_hz, wanted)
+        element, found = solve_sizes(task, near.element, guide, frequency_hz, wanted)
         if found:
             return Sized(element)
     scanned = _scan(task, guide, center_hz, k)
-    coupled, found = _newton(task, scanned, guide, frequency_hz[:1], wanted[:1])
+    coupled, found = solve_sizes(task, scanned, guide, frequency_hz[:1], wanted[:1])
     if not found:
-        return Sized(scanned, _coupling_shortfall(task, k, guide, center_hz))
+        return Sized(scanned, ShortfallError(_coupling_shortfall(task, k, guide, center_hz), task.entry))
     if task.zero_hz is None:
         return Sized(coupled)
-    element, found = _newton(task, coupled, guide, frequency_hz, wanted)
+    element, found = solve_sizes(task, coupled, guide, frequency_hz, wanted)
     if found:
         return Sized(element)
-    nearest, found = _newton(task, element, guide, frequency_hz[:1], wanted[:1])
+    nearest, found = solve_sizes(task, element, guide, frequency_hz[:1], wanted[:1])
     return Sized(
         nearest if found else coupled, _zero_shortfall(task, task.zero_hz, coupled, guide, center_hz)
     )
@@ -95,13 +109,13 @@ def _nudged(element: Element, name: str, guide: Guide) -> tuple[Element, float]:
     return element.resized(**{name: value + step}), step
 
 
-def _newton(
+def solve_sizes(
     task: SizingTask, element: Element, guide: Guide, frequency_hz: list[float], wanted: Reals
 ) -> tuple[Element, bool]:
     """The last element, and whether it is right. With dimensions to spare, each step is the shortest."""
 
     def errors_of(trial: Element) -> Reals:
-        return np.array([coupling(trial, guide, frequency) for frequency in frequency_hz]) - wanted
+        return couplings(trial, guide, frequency_hz) - wanted
 
     errors = errors_of(element)
     for _ in range(40):
@@ -177,12 +191,13 @@ def _beyond(task: SizingTask, k: float, reach: tuple[float, float]) -> str:
 
 def _zero_shortfall(
     task: SizingTask, zero_hz: float, coupled: Element, guide: Guide, center_hz: float
-) -> str:
+) -> ShortfallError:
     too_far = coupling(coupled, guide, zero_hz) * task.sign < 0
     remedy = "nearer to the band" if too_far else "farther from the band"
     if other := kind_of(task.start).for_zero(task.free, too_far=too_far):
         remedy += f", or {other}"
-    return (
+    message = (
         f"no {' and '.join(task.free)} of the {task.start.kind} at {task.entry} give both its coupling at "
         f"{format_frequency(center_hz)} and a zero at {format_frequency(zero_hz)}; move the zero {remedy}"
     )
+    return ShortfallError(message, task.entry, zero_too_far=too_far)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from station.errors import InputError
 from station.model.entries import self_couplings
-from station.model.geometry import DIMENSIONS, Element, Geometry, Plunger
+from station.model.geometry import DIMENSIONS, SCREW_KEYS, Element, Geometry, Plunger
 from station.model.guide import Guide
 from station.waveguide.elements import kind_of
 
@@ -105,7 +105,7 @@ def check_element(element: Element, guide: Guide) -> None:
             f"{guide.width_mm:g} mm wide; it must be at most {_LARGEST_FILLET * guide.width_mm:.3g}"
         )
     if element.plunger:
-        if not kind_of(element).takes_screw:
+        if element.kind not in SCREW_KEYS:
             raise InputError(f"a {element.kind} takes no screw")
         check_plunger(element.plunger, guide)
     slack = 1e-9 * guide.width_mm  # a full width typed in millimetres may differ by rounding

@@ -1,5 +1,6 @@
 """What the solver, the design and the drawings need to know of a kind of element."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,7 +49,6 @@ class Kind(ABC):
     required: ClassVar[tuple[str, ...]] = ("thickness_mm",)
     openings_to_machine: ClassVar[tuple[str, ...]] = ()  # those that can come out as a fine slit
     makes_zero: ClassVar[bool] = False
-    takes_screw: ClassVar[bool] = False
     is_uniform_in_height: ClassVar[bool] = False
 
     def is_centred(self, element: Element) -> bool:
@@ -78,6 +78,10 @@ class Kind(ABC):
     def strong_fields(self, element: Element, guide: Guide, k: Reals) -> Complexes:
         """E where it may exceed that in the cavities, per unit of TE10 voltage: (2, frequencies, places)."""
         return np.zeros((2, len(k), 0), dtype=complex)
+
+    def safe_depth_mm(self, element: Element) -> float:
+        """How deep its own shape lets a screw go."""
+        return math.inf
 
     @abstractmethod
     def usual_dimensions(self, element: Element, guide: Guide, wavelength_mm: float) -> dict[str, float]:

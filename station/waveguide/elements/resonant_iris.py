@@ -1,21 +1,33 @@
 """A wall with two centred openings: the upper touches the top wall, the lower the bottom."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
 
 from station.model.arrays import Complexes, Reals
 from station.model.geometry import Element
 from station.model.guide import Guide
 from station.waveguide.elements.kind import LEAST, THINNEST_WALL, Kind, Outline, Range
-from station.waveguide.solver.aperture import Opening, Wall
-from station.waveguide.solver.modes import Mode
-from station.waveguide.solver.perturbation import fillet_phase, gap_fields, wall_loss, with_te10_factor
+from station.waveguide.elements.plunger import plunger_reflections
+from station.waveguide.solver.aperture import Fields, Opening, Wall
+from station.waveguide.solver.modes import Mode, carrying_modes
+from station.waveguide.solver.perturbation import (
+    NEAR_TERMS,
+    fillet_phase,
+    gap_fields,
+    screw_gain,
+    wall_loss,
+    with_te10_factor,
+)
 
 _HEIGHTS = ("upper_height_mm", "lower_height_mm")
+_SAFE_SHARE, _DEEPEST_SHARE = 0.5, 0.7  # of the upper opening's height, for a screw
 _UPPER_WIDTHS = (0.85, 0.73, 0.63)  # of the guide's width; a narrower upper opening makes K steeper
 
 
 class ResonantIris(Kind):
-    """Its fillets are a perturbation of the sharp iris."""
+    """Its fillets, and a screw in its upper opening, are perturbations of the sharp iris."""
 
     solvable = ("lower_width_mm", "lower_height_mm", "upper_height_mm")
     openings_to_machine = ("upper_width_mm", "upper_height_mm", "lower_width_mm", "lower_height_mm")
@@ -32,23 +44,33 @@ class ResonantIris(Kind):
         a, b = guide.width_mm, guide.height_mm
         if name in _HEIGHTS:
             other = element.dimensions.get(_HEIGHTS[name == _HEIGHTS[0]], LEAST * b)
-            return LEAST * b, b - other - LEAST * b
+            tip = element.plunger.depth_mm if element.plunger and name == _HEIGHTS[0] else 0.0
+            return max(LEAST * b, tip / _DEEPEST_SHARE), b - other - LEAST * b
         return (THINNEST_WALL if name == "thickness_mm" else LEAST) * a, a
 
     def reflections(
         self, element: Element, guide: Guide, k: Reals, modes: Sequence[Mode], refinement: int
     ) -> Complexes:
-        wall = self._wall(element, guide, refinement)
-        sharp = wall.reflections(k, modes)
-        if not element.corner_radius_mm:
-            return sharp
-        return with_te10_factor(sharp, 1j * fillet_phase(wall, element.corner_radius_mm, k))
+        outline, plunger = self.outline(element, guide), element.plunger
+        if not (element.corner_radius_mm or plunger):
+            return _wall(guide, outline, refinement).reflections(k, modes)
+        wall, sharp, fields, phase = _filleted(
+            guide, outline, element.corner_radius_mm, refinement, tuple(k.tolist()), tuple(modes)
+        )
+        if plunger:
+            opened, shorted = plunger_reflections(plunger, guide, k, carrying_modes(guide, k))[..., 0, 0]
+            gain = screw_gain(wall, fields, plunger.diameter_mm / 2, plunger.depth_mm, k)
+            phase = phase + gain * np.angle([opened, -shorted])
+        return with_te10_factor(sharp, 1j * phase)
+
+    def safe_depth_mm(self, element: Element) -> float:
+        return _SAFE_SHARE * element.dimensions["upper_height_mm"]
 
     def loss(self, element: Element, guide: Guide, k: Reals) -> Reals:
-        return wall_loss(self._wall(element, guide), k)
+        return wall_loss(_wall(guide, self.outline(element, guide)), k)
 
     def strong_fields(self, element: Element, guide: Guide, k: Reals) -> Complexes:
-        return gap_fields(self._wall(element, guide), k)
+        return gap_fields(_wall(guide, self.outline(element, guide)), k)
 
     def usual_dimensions(self, element: Element, guide: Guide, wavelength_mm: float) -> dict[str, float]:
         """Proportions like those of the paper's irises."""
@@ -77,6 +99,27 @@ class ResonantIris(Kind):
     def for_zero(self, free: Sequence[str], *, too_far: bool) -> str:
         return "leave more of its dimensions out to have them solved" if len(free) < 3 else ""
 
-    def _wall(self, element: Element, guide: Guide, refinement: int = 1) -> Wall:
-        outline = self.outline(element, guide)
-        return Wall(guide, outline.thickness_mm, outline.openings, refinement)
+
+def _wall(guide: Guide, outline: Outline, refinement: int = 1) -> Wall:
+    return Wall(guide, outline.thickness_mm, outline.openings, refinement)
+
+
+@lru_cache(maxsize=32)  # so that a turn of the screw needs no new solution of the iris
+def _filleted(
+    guide: Guide,
+    outline: Outline,
+    radius_mm: float,
+    refinement: int,
+    wavenumbers: tuple[float, ...],
+    modes: tuple[Mode, ...],
+) -> tuple[Wall, Complexes, Fields, Reals]:
+    """The sharp wall with its reflections and fields, and the phase that the fillets add."""
+    wall, k = _wall(guide, outline, refinement), np.array(wavenumbers)
+    sharp, solution = wall.solve(k, modes)
+    fields = solution(NEAR_TERMS)
+    return (
+        wall,
+        sharp,
+        fields,
+        fillet_phase(wall, fields, radius_mm, k) if radius_mm else np.zeros((2, len(k))),
+    )

@@ -14,17 +14,15 @@ from station.model.guide import Guide
 from station.model.units import format_frequency
 from station.waveguide.elements import kind_of
 from station.waveguide.elements.dimensions import check_element, check_plunger
-from station.waveguide.solver.h_plane import HPlaneRegion
+from station.waveguide.elements.plunger import plunger_reflections
 from station.waveguide.solver.interpolation import EXACT, interpolated
 from station.waveguide.solver.modes import TE10, Mode, carrying_modes, wavenumber
 from station.waveguide.solver.perturbation import with_te10_factor
-from station.waveguide.solver.plans import rod_plan
-from station.waveguide.solver.screw import Gap
 
 Part = Element | Plunger
 
 _IN_A_SURVEY = 3e-4  # the tolerance of interpolation in S; it moves a stopband by far under a decibel
-_IN_LOSS = 0.02
+_IN_LOSS = 0.05
 _SIZE_DIGITS = 9  # so that the mirrored elements of a symmetric filter are solved once
 
 
@@ -111,8 +109,7 @@ def _reflections(
     # The solvers need every mode that carries power away, whether or not it was asked for.
     listed = [*modes, *(mode for mode in carrying_modes(guide, k) if mode not in modes)]
     if isinstance(part, Plunger):
-        gap = Gap(guide.height_mm, part.diameter_mm / 2, part.depth_mm, refinement)
-        both = _round_screw(guide, part.diameter_mm / 2, refinement).reflections(k, listed, gap)
+        both = plunger_reflections(part, guide, k, listed, refinement)
     else:
         both = kind_of(part).reflections(part, guide, k, listed, refinement)
     return both[:, :, : len(modes), : len(modes)].swapaxes(0, 1)
@@ -123,8 +120,3 @@ def _loss(element: Element, guide: Guide, frequency_hz: tuple[float, ...]) -> Co
     """Times the guide's width, which makes it a pure number."""
     lost = kind_of(element).loss(element, guide, wavenumber(np.array(frequency_hz)))
     return guide.width_mm * lost.T.astype(complex)
-
-
-@lru_cache(maxsize=8)
-def _round_screw(guide: Guide, radius_mm: float, refinement: int) -> HPlaneRegion:
-    return HPlaneRegion(rod_plan(guide, radius_mm, 0.0, 0.0, refinement))

@@ -21,7 +21,6 @@ class Window(Kind):
     """Sharp and without a screw, it is an aperture; otherwise its plan is meshed."""
 
     solvable = ("width_mm",)
-    takes_screw = True
     is_uniform_in_height = True
 
     def outline(self, element: Element, guide: Guide) -> Outline:

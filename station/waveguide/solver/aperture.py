@@ -10,7 +10,7 @@ either is a product of two profiles.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -43,6 +43,10 @@ class WallFields:
 
     outside: ModalField
     insides: Sequence[ModalField]
+
+
+Fields = Sequence[Sequence[WallFields]]  # with the mid-plane open and shorted, at each frequency
+Terms = tuple[int, int]  # how many odd modes across the guide, and how many up it
 
 
 @dataclass(frozen=True)
@@ -130,8 +134,8 @@ class _Family:
         reflections = 2 * root[:, :, None] * (overlaps.T @ solved) * root[:, None, :] - np.eye(len(table.m))
         return reflections, 2 * root[:, :1] ** 2 * solved[..., 0]
 
-    def fields(self, k: float, solved: Complexes, shorted: bool, terms: tuple[int, int]) -> "WallFields":
-        """The fields of one solution, with so many odd modes across the guide and so many up it."""
+    def fields(self, k: float, solved: Complexes, shorted: bool, terms: Terms) -> WallFields:
+        """The fields of one solution."""
         wall = self._wall
         of_ey, of_ex = np.zeros((2, math.prod(self._shape)), dtype=complex)
         of_ey[self._ey], of_ex[self._ex] = solved[: len(self._ey)], -solved[len(self._ey) :]
@@ -201,24 +205,30 @@ class Wall:
 
     def reflections(self, k: Reals, modes: Sequence[Mode]) -> Complexes:
         """With the mid-plane open and shorted: shape (2, frequencies, modes, modes)."""
+        return self.solve(k, modes)[0]
+
+    def fields(self, k: Reals, terms: Terms) -> Fields:
+        return self.solve(k, [mode for mode in carrying_modes(self.guide, k) if mode.m % 2])[1](terms)
+
+    def solve(self, k: Reals, modes: Sequence[Mode]) -> tuple[Complexes, Callable[[Terms], Fields]]:
+        """The reflections; and a function that gives the fields of the first mode, which is TE10."""
         result = np.zeros((2, len(k), len(modes), len(modes)), dtype=complex)
         highest_n = max(mode.n for mode in modes) if self._is_window else 0
-        for parity in {mode.m % 2 for mode in modes}:
+        for parity in sorted({mode.m % 2 for mode in modes}):
             rows = np.array([row for row, mode in enumerate(modes) if mode.m % 2 == parity])
-            table = ModeTable([modes[row] for row in rows], self.guide)
-            result[:, :, rows[:, None], rows] = _Family(self, parity, highest_n).solve(k, table)[0]
-        return result
-
-    def fields(self, k: Reals, terms: tuple[int, int]) -> list[list[WallFields]]:
-        """With the mid-plane open and shorted, at each frequency. ``terms`` counts modes across and up."""
-        modes = [mode for mode in carrying_modes(self.guide, k) if mode.m % 2]
-        family = _Family(self, 1, max(mode.n for mode in modes) if self._is_window else 0)
-        return [
-            [family.fields(*pair, shorted, terms) for pair in zip(k.tolist(), solved, strict=True)]
-            for shorted, solved in zip(
-                (False, True), family.solve(k, ModeTable(modes, self.guide))[1], strict=True
+            family, table = (
+                _Family(self, parity, highest_n),
+                ModeTable([modes[row] for row in rows], self.guide),
             )
-        ]
+            result[:, :, rows[:, None], rows], solved = family.solve(k, table)
+
+        def fields(terms: Terms) -> Fields:
+            return [
+                [family.fields(*pair, shorted, terms) for pair in zip(k.tolist(), row, strict=True)]
+                for shorted, row in zip((False, True), solved, strict=True)
+            ]
+
+        return result, fields
 
 
 def _across(opening: Opening, orders: Indices, wall: Wall) -> tuple[_Axis, _Axis]:

@@ -31,7 +31,9 @@ def interpolated(
             return sample(tuple(points.tolist()))
         nodes = chebyshev.chebpts1(count)
         values = sample(tuple((middle + half * nodes).tolist()))
-        coefficients = np.linalg.solve(chebyshev.chebvander(nodes, count - 1), values.reshape(count, -1))
+        coefficients = np.linalg.solve(
+            chebyshev.chebvander(nodes, count - 1), values.reshape(count, values[0].size)
+        )
         if (np.abs(coefficients[-1]) < tolerance * np.maximum(np.abs(coefficients[0]), 1)).all():
             basis = chebyshev.chebvander((points - middle) / half, count - 1)
             return (basis @ coefficients).reshape(len(points), *values.shape[1:])

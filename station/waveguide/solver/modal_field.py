@@ -15,7 +15,7 @@ from station.waveguide.solver.modes import Indices, propagation
 # Which of Ex, Ey, Ez and the three components of the curl go as a cosine: in x, and in y.
 _COSINE_IN_X = np.array([True, False, False, False, True, True])
 _COSINE_IN_Y = np.array([False, True, False, True, False, True])
-_DEPTH_POINTS = 20
+_DEPTH_POINTS = 14
 
 
 @cache
@@ -43,9 +43,13 @@ class ModalField:
     shorted: bool = False
 
     def at(self, x: Reals, y: Reals, z: Reals) -> Complexes:
-        """E and its curl, with shape (6, z, x, y). ``x`` has a row for each z."""
+        """E and its curl, with shape (6, z, x, y). ``x`` has a row for each z.
+
+        If ``x`` and ``y`` have a further axis in front, so has the result.
+        """
         across, up = self._waves(x, self._kx, self.width_mm), self._waves(y, self._ky, self.height_mm)
-        return across[_COSINE_IN_X * 1] @ (self._spectra(z) @ up[_COSINE_IN_Y * 1].mT[:, None])
+        across, up = np.moveaxis(across[_COSINE_IN_X * 1], 0, -4), np.moveaxis(up[_COSINE_IN_Y * 1], 0, -3)
+        return across @ (self._spectra(z) @ up.mT[..., None, :, :])
 
     def on_walls(self) -> float:
         """The integral of |curl E|^2 over the four walls, less what a cascade allows for in a plain guide."""

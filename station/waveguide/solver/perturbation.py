@@ -1,4 +1,4 @@
-"""Small changes to an obstacle, to first order: a fillet beside a resonant iris, and loss in the metal.
+"""Small changes to an obstacle, to first order: a resonant iris's fillets and screw, and loss in the metal.
 
 Each changes the phase or the size of the TE10 reflection, with the mid-plane open and shorted. A loss is in
 nepers per millimetre of skin depth: the integral of |curl E|^2 over the metal, divided by 4 beta.
@@ -11,14 +11,19 @@ from numpy.typing import ArrayLike
 
 from station.model.arrays import Complexes, Reals
 from station.model.guide import Guide
-from station.waveguide.solver.aperture import Wall, WallFields
+from station.waveguide.solver.aperture import Fields, Wall, WallFields
 from station.waveguide.solver.modal_field import ModalField, gauss_rule
+from station.waveguide.solver.modes import carrying_modes
 
 # A fillet pushes the field in the plan aside, and so displaces this many times the energy that it covers.
 # It is the limit of the finite-element solution for a window, as the radius tends to zero.
 _FILLET_POLARISABILITY = 1.22
-_FILLET_TERMS = (20, 32)
-_LOSS_TERMS = ((24, 40), (48, 80))
+# Where an opening cuts a fillet off, the field is pushed aside for this share of the radius beyond the ledge.
+# It is fitted to a finite-difference solution of whole irises.
+_LEDGE_FRINGE = 0.23
+NEAR_TERMS = (16, 24)
+_LOSS_TERMS = ((16, 24), (32, 48))
+_EY, _CURL_X = 1, 3  # places among a field's components
 _RECESSION = 1e-4  # of the guide's width
 _SQUARE_BAR = 4 / np.pi  # its resistance, over that with the current spread evenly round it
 _EQUIVALENT_SPREAD = 0.79  # of a square's side: the Gaussian sheet of current that has the same inductance
@@ -36,24 +41,65 @@ def guide_loss(guide: Guide, k: Reals) -> Reals:
     return (k**2 / guide.height_mm + 2 * np.pi**2 / guide.width_mm**3) / (2 * _beta(guide, k))
 
 
-def fillet_phase(wall: Wall, radius_mm: float, k: Reals) -> Reals:
+def fillet_phase(wall: Wall, fields: Fields, radius_mm: float, k: Reals) -> Reals:
     """By Slater's theorem, from the energy that the sharp wall's field holds where the fillets will be."""
     (turn, turn_weights), (shares, weights) = gauss_rule(5), gauss_rule(3)
     angle = np.pi / 2 * turn
     z, dz = radius_mm * (1 - np.cos(angle)), radius_mm * np.sin(angle) * np.pi / 2 * turn_weights
     up, up_weights = gauss_rule(6)
 
-    def displaced(field: ModalField) -> float:
-        factors = np.array([_FILLET_POLARISABILITY, 1, _FILLET_POLARISABILITY])
-        signed, total = np.concatenate([-(field.k**2) * factors, factors]), 0.0
-        for bottom, height, metal in _bands(wall):
-            reach = np.minimum(radius_mm * (1 - np.sin(angle)), metal)
-            squares = np.abs(field.at(np.outer(reach, shares), bottom + height * up, z)) ** 2
-            total += signed @ (squares @ up_weights @ weights @ (reach * dz)) * height
-        return 2 * total  # one at each side wall
+    bands = list(_bands(wall, _LEDGE_FRINGE * radius_mm))
+    reach = np.array([np.minimum(radius_mm * (1 - np.sin(angle)), metal) for _, _, metal in bands])
+    x = reach[:, :, None] * shares
+    y = np.array([bottom + height * up for bottom, height, _ in bands])
+    areas = reach * dz * np.array([height for _, height, _ in bands])[:, None]
+    factors = np.array([_FILLET_POLARISABILITY, 1, _FILLET_POLARISABILITY])
 
-    energies = [[displaced(each.outside) for each in fields] for fields in wall.fields(k, _FILLET_TERMS)]
+    def displaced(field: ModalField) -> float:
+        squares = (np.abs(field.at(x, y, z)) ** 2 @ up_weights @ weights * areas[:, None]).sum(axis=(0, 2))
+        return 2 * factors @ (squares[3:] - field.k**2 * squares[:3])  # one fillet at each side wall
+
+    energies = [[displaced(each.outside) for each in row] for row in fields]
     return np.array(energies) / (2 * _beta(wall.guide, k))
+
+
+def screw_gain(wall: Wall, fields: Fields, radius_mm: float, depth_mm: float, k: Reals) -> Reals:
+    """How many times more a screw in the first opening turns the phase than it would in the plain guide.
+
+    A shallow screw is a dipole, so this is the square of the mean field that it stands in, over the plain
+    guide's: the electric field with the mid-plane open, and the magnetic field with it shorted.
+    """
+    guide, face, (shares, weights) = wall.guide, wall.thickness_mm / 2, gauss_rule(4)
+    within = np.arcsin(min(face / radius_mm, 1.0))
+    angles = [start + (end - start) * shares for start, end in ((0, within), (within, np.pi / 2))]
+    spans = within, np.pi / 2 - within
+
+    def mean(each: WallFields, component: int) -> complex:
+        total = 0j
+        for field, angle, span in zip((each.insides[0], each.outside), angles, spans, strict=True):
+            z = np.abs(radius_mm * np.sin(angle) - face)
+            values = field.at(
+                np.full((len(z), 1), field.width_mm / 2), field.height_mm - depth_mm * shares, z
+            )
+            total += (
+                4
+                / np.pi
+                * span
+                * (weights * np.cos(angle) ** 2)
+                @ values[component, :, 0]
+                @ weights
+                * sign(field, component)
+            )
+        return total
+
+    def sign(field: ModalField, component: int) -> int:
+        return -1 if field.end_mm and component == _CURL_X else 1  # in an opening, z runs the other way
+
+    plain = 2 * np.sqrt(2 / (guide.width_mm * guide.height_mm)) * np.array([np.ones(len(k)), _beta(guide, k)])
+    local = [
+        [mean(each, component) for each in row] for row, component in zip(fields, (_EY, _CURL_X), strict=True)
+    ]
+    return (np.abs(local) / plain) ** 2
 
 
 def wall_loss(wall: Wall, k: Reals) -> Reals:
@@ -67,9 +113,8 @@ def wall_loss(wall: Wall, k: Reals) -> Reals:
             total += 2 * metal * height * weights @ (np.abs(curl) ** 2).sum(axis=0) @ weights
         return total
 
-    coarse, fine = np.array(
-        [[list(map(integral, row)) for row in wall.fields(k, terms)] for terms in _LOSS_TERMS]
-    )
+    solution = wall.solve(k, carrying_modes(wall.guide, k))[1]
+    coarse, fine = np.array([[list(map(integral, row)) for row in solution(terms)] for terms in _LOSS_TERMS])
     # What the sums miss at a square edge falls as the cube root of their number.
     return (fine + (fine - coarse) / (2 ** (1 / 3) - 1)) / (4 * _beta(wall.guide, k))
 
@@ -80,9 +125,7 @@ def gap_fields(wall: Wall, k: Reals) -> Complexes:
     def mean(field: ModalField) -> complex:
         return field.ey[:, 0] @ np.sin(field.m * np.pi / 2) * np.sqrt(2 / (field.width_mm * field.height_mm))
 
-    return np.array(
-        [[list(map(mean, each.insides)) for each in row] for row in wall.fields(k, _FILLET_TERMS)]
-    )
+    return np.array([[list(map(mean, each.insides)) for each in row] for row in wall.fields(k, NEAR_TERMS)])
 
 
 def h_plane_loss(reflections: Callable[[Guide, float, Reals], Complexes], guide: Guide, k: Reals) -> Reals:
@@ -142,15 +185,19 @@ def _monopole_current(k: float, side: float, height: float, shares: Reals) -> Re
     return np.sin(k * (height * (1 - shares) + side / 2))
 
 
-def _bands(wall: Wall) -> Iterator[tuple[float, float, float]]:
-    """The metal of a face, as bands: each one's bottom, its height, and how far it reaches from a side."""
+def _bands(wall: Wall, fringe_mm: float = 0.0) -> Iterator[tuple[float, float, float]]:
+    """The metal of a face, as bands: each one's bottom, its height, and how far it reaches from a side.
+
+    The bar between the openings is taken to stand ``fringe_mm`` into each.
+    """
     a, b = wall.guide.width_mm, wall.guide.height_mm
     low, high = 0.0, b
     for opening in wall.openings:
-        bottom = b - opening.height_mm if opening.at_top else 0.0
-        low, high = (low, bottom) if opening.at_top else (opening.height_mm, high)
+        height = max(opening.height_mm - fringe_mm, 0.0)
+        bottom = b - height if opening.at_top else 0.0
+        low, high = (low, bottom) if opening.at_top else (height, high)
         if opening.width_mm < a:
-            yield bottom, opening.height_mm, (a - opening.width_mm) / 2
+            yield bottom, height, (a - opening.width_mm) / 2
     if high > low:
         yield low, high - low, a / 2
 

@@ -1,0 +1,62 @@
+"""From a specification to dimensions: the design cycles, the fillets and screws, and the last correction."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from station.model.geometry import Geometry
+from station.model.spec import Spec
+from station.waveguide.design import advice
+from station.waveguide.design.correction import Corrected, bring_in_higher_modes, correct
+from station.waveguide.design.cycles import Cycle, design_cycles
+from station.waveguide.design.feasibility import SizingTask, checked_guide, sizing_tasks
+from station.waveguide.design.fitting_out import fitted_out
+
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Dimensioning:
+    """``geometry`` was corrected from ``te10``. If that failed or was not wanted, it is marked TE10 only.
+
+    ``bare`` has the same M0 with sharp corners and no screws, and is far quicker to solve.
+    """
+
+    geometry: Geometry
+    te10: Geometry
+    bare: Geometry
+    tasks: Sequence[SizingTask]
+    cycles: tuple[Cycle, ...]
+    warnings: tuple[str, ...]
+
+
+def find_dimensions(spec: Spec, *, te10_only: bool, progress: Progress) -> Dimensioning:
+    """The paper's design cycles, then a correction against the cascade of the whole filter."""
+    guide = checked_guide(spec)
+    tasks, warnings = sizing_tasks(spec, guide)
+    cycles = []
+    for cycle in design_cycles(spec, guide, tasks):
+        cycles.append(cycle)
+        progress(f"Design cycle {len(cycles)} has sized the elements")
+    last = cycles[-1]
+
+    def in_te10(start: Corrected) -> Corrected:
+        progress("Correcting against the TE10 cascade")
+        if corrected := correct(start, tasks, spec.band, last.level_db, 0.0):
+            return corrected
+        raise advice.UnsettledError(advice.unsettled(spec, start.geometry, tasks))
+
+    def with_higher_modes(start: Corrected) -> Corrected | None:
+        return None if te10_only else bring_in_higher_modes(start, tasks, spec.band, last.level_db, progress)
+
+    bare = in_te10(Corrected(last.geometry, last.nodes))
+    te10 = Corrected(fitted_out(bare.geometry, tasks, spec.band, spec.manufacture), bare.nodes)
+    full = with_higher_modes(te10)
+    geometry = full.geometry if full else replace(in_te10(te10).geometry, te10_only=True)
+    return Dimensioning(
+        geometry,
+        te10.geometry,
+        geometry if geometry.is_bare else bare.geometry,
+        tasks,
+        tuple(cycles),
+        tuple(warnings),
+    )

@@ -1,0 +1,86 @@
+"""From a design with sharp corners and no screws to one with both, that has the same M0."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from station.errors import UnreachableError
+from station.model.band import Band
+from station.model.geometry import Element, Geometry, Manufacture, ScrewRequest
+from station.synthesis.resonators import coupling_scales
+from station.waveguide.center import Center, change_with_errors
+from station.waveguide.design.feasibility import SizingTask
+from station.waveguide.design.screws import (
+    requested_screws,
+    rounded_down,
+    with_nominal_depths,
+    with_positions,
+)
+from station.waveguide.design.sizing import couplings, solve_sizes, with_sizes
+from station.waveguide.elements import kind_of
+from station.waveguide.elements.window import SCREW_ROOM
+
+_ROUNDS = 2
+_NARROWING = 0.85  # a screw raises a window's K, so its opening is cut narrower, by no more than this
+
+
+def fitted_out(bare: Geometry, tasks: Sequence[SizingTask], band: Band, manufacture: Manufacture) -> Geometry:
+    """The dimensions are near enough for the last correction to finish."""
+    geometry = replace(bare, machining=manufacture.machining)
+    if request := manufacture.screws:
+        geometry = with_positions(replace(geometry, screws=requested_screws(bare, band, request)), band)
+        _check_openings(geometry, request)
+        errors = manufacture.machining.held_mm * np.column_stack([*change_with_errors(bare, band).values()])
+        geometry = with_nominal_depths(geometry, band, request, errors)
+    if geometry.is_bare:
+        return geometry
+
+    m0 = Center.of(bare, band).m0
+    aims, detunings = m0[: len(tasks)], m0[len(tasks) :]
+
+    def retuned(geometry: Geometry) -> Geometry:
+        center = Center.of(geometry, band)
+        more = (detunings * center.slopes - center.detuning) / geometry.guide.beta(band.center_hz)
+        return with_positions(
+            replace(geometry, lengths_mm=tuple((geometry.lengths_mm + more).tolist())), band
+        )
+
+    for _ in range(_ROUNDS):
+        geometry = retuned(geometry)
+        wanted = aims * coupling_scales(Center.of(geometry, band).slopes)
+        elements = {
+            task.entry: _resized(geometry, task, band, k) for task, k in zip(tasks, wanted, strict=True)
+        }
+        geometry = replace(geometry, elements=elements)
+    return retuned(geometry)
+
+
+def _resized(geometry: Geometry, task: SizingTask, band: Band, k: float) -> Element:
+    """The bare element, which is quick to solve, is aimed off by what its fillets and screw now add."""
+    guide, bare, fitted = geometry.guide, geometry.elements[task.entry], geometry.fitted(task.entry)
+    frequency_hz = task.frequencies_hz(band.center_hz)
+    plain, made = (couplings(element, guide, frequency_hz) for element in (bare, fitted))
+    wanted = np.array([k, 0.0])[: len(frequency_hz)]
+    # Beside a zero K is a difference of large parts, and what is added does not scale with it.
+    aim = wanted + plain - made if kind_of(bare).makes_zero else wanted * plain / made
+    solved, _ = solve_sizes(task, bare, guide, frequency_hz, aim)
+    return bare.resized(
+        **with_sizes(fitted, guide, {name: solved.dimensions[name] for name in task.free}).dimensions
+    )
+
+
+def _check_openings(geometry: Geometry, request: ScrewRequest) -> None:
+    widths = {
+        entry: kind_of(element).outline(element, geometry.guide).openings[0].width_mm
+        for entry, element in geometry.elements.items()
+        if entry in geometry.screws
+    }
+    if not widths:
+        return
+    entry = min(widths, key=widths.__getitem__)
+    if request.diameter_mm > (thickest := _NARROWING * widths[entry] / SCREW_ROOM):
+        raise UnreachableError(
+            f"the opening at {entry} is only {widths[entry]:.3g} mm wide, too narrow for a screw of "
+            f"{request.diameter_mm:g} mm; set diameter_mm = {rounded_down(thickest, 2):g} or less"
+        )

@@ -1,0 +1,240 @@
+"""The cascade over the whole of the guide's band: its spurious passbands, and the rejection masks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from station.errors import InputError
+from station.model.arrays import Complexes, Reals, loss_db
+from station.model.band import Band
+from station.model.conductor import Conductor
+from station.model.geometry import Geometry
+from station.model.guide import Guide
+from station.model.limits import Mask
+from station.model.spec import Spec
+from station.model.sweep import Sweep
+from station.model.units import format_frequency
+from station.synthesis.requirements import coupling_zeros
+from station.waveguide.cascade import filter_s
+from station.waveguide.elements.scattering import frequency_range
+
+Span = tuple[float, float]
+
+SPURIOUS_DB = 20.0  # a response outside the band that is rejected less than this is named
+_ALARMING_DB = 10.0  # and one that passes a tenth of the power gets a warning
+_GUIDE_BAND = (1.24, 1.91)  # times the cutoff; it holds the band that datasheets give for each standard size
+_BEST_WALLS = Conductor.of("silver")  # without loss, every stray resonance would reach 0 dB
+_POINTS = 301
+_MASK_POINTS = 41
+_MOST_TURN = 0.7  # radians of S21 between neighbouring points
+_LEVEL_DB = 0.1  # a peak is found when its neighbours are within this
+_FINEST = 2e-6  # of the frequency; narrower than any resonance between metal walls
+_DEEPEST_DB = 140.0  # under this, nothing is followed
+
+
+@dataclass(frozen=True)
+class Spurious:
+    """A stretch outside the passband that passes power. ``loss_db`` is the least, at ``peak_hz``."""
+
+    from_hz: float
+    to_hz: float
+    peak_hz: float
+    loss_db: float
+
+    def describe(self) -> str:
+        return (
+            f"there is a spurious passband from {rounded_frequency(self.from_hz)} to "
+            f"{rounded_frequency(self.to_hz)}, with only {self.loss_db:.1f} dB of rejection at "
+            f"{rounded_frequency(self.peak_hz)}"
+        )
+
+
+@dataclass(frozen=True)
+class MaskResult:
+    """The least rejection in a mask, and where. ``needed_db`` includes the guard band."""
+
+    mask: Mask
+    needed_db: float
+    least_db: float
+    at_hz: float
+
+    @property
+    def passed(self) -> bool:
+        return self.least_db >= self.needed_db
+
+    def describe(self) -> str:
+        return (
+            f"the mask from {format_frequency(self.mask.from_hz)} to {format_frequency(self.mask.to_hz)} "
+            f"needs {self.needed_db:g} dB, but the filter rejects {self.least_db:.1f} dB at "
+            f"{rounded_frequency(self.at_hz)}"
+        )
+
+
+@dataclass(frozen=True)
+class Survey:
+    """``sweep`` is closest round each peak and null. ``caveats`` say what it could not show."""
+
+    sweep: Sweep
+    spurious: tuple[Spurious, ...]
+    masks: tuple[MaskResult, ...]
+    caveats: tuple[str, ...]
+
+    @property
+    def span_hz(self) -> Span:
+        return float(self.sweep.frequency_hz[0]), float(self.sweep.frequency_hz[-1])
+
+    @property
+    def passed(self) -> bool:
+        return all(each.passed for each in self.masks)
+
+    @property
+    def warnings(self) -> list[str]:
+        missed = [each for each in self.masks if not each.passed]
+        alarming = [
+            each
+            for each in self.spurious
+            if each.loss_db < _ALARMING_DB or any(each.from_hz <= mask.at_hz <= each.to_hz for mask in missed)
+        ]
+        return [*(each.describe() for each in missed), *(each.describe() for each in alarming), *self.caveats]
+
+    def summary(self) -> dict[str, Any]:
+        masks = [
+            {"from_hz": each.mask.from_hz, "to_hz": each.mask.to_hz, "db": each.needed_db}
+            | {"least_db": each.least_db, "at_hz": each.at_hz, "passed": each.passed}
+            for each in self.masks
+        ]
+        return {"span_hz": list(self.span_hz), "spurious": list(map(vars, self.spurious)), "masks": masks}
+
+
+def check_span(guide: Guide, span_hz: Span) -> None:
+    low, high = frequency_range(guide)
+    if not low <= span_hz[0] < span_hz[1] <= high:
+        raise InputError(
+            f"the span is {format_frequency(span_hz[0])} to {format_frequency(span_hz[1])}; it must rise, "
+            f"and in this guide lie between {rounded_frequency(1.0001 * low)} and "
+            f"{rounded_frequency(0.9999 * high)}"
+        )
+
+
+def survey(spec: Spec, geometry: Geometry, walls: Conductor | None, span_hz: Span | None = None) -> Survey:
+    """Sweep the guide's band, or ``span_hz``, together with the spec's passband, zeros and masks.
+
+    A TE10-only geometry is swept in TE10 alone. Without ``walls``, they are taken as smooth silver.
+    """
+    band, limits = spec.band, spec.limits
+    guide, (lowest, highest) = geometry.guide, frequency_range(geometry.guide)
+    masks = [mask for mask in limits.rejection if mask.to_hz > lowest and mask.from_hz < highest]
+    ranges = [np.clip([mask.from_hz, mask.to_hz], lowest, highest) for mask in masks]
+    near = np.clip(band.frequency(np.linspace(-3, 3, 24 * len(geometry.lengths_mm) + 1)), lowest, highest)
+    zeros = np.clip(band.frequency(1.2 * np.array([*coupling_zeros(spec).values()])), lowest, highest)
+    ends = np.concatenate([zeros, span_hz or np.multiply(_GUIDE_BAND, guide.cutoff_hz), near, *ranges])
+    whole = float(ends.min()), float(ends.max())
+    start = [
+        near,
+        np.linspace(*whole, _POINTS),
+        *(np.linspace(low, high, _MASK_POINTS) for low, high in ranges),
+    ]
+
+    def response(frequency_hz: Reals) -> Complexes:
+        conductor = walls or _BEST_WALLS
+        return filter_s(
+            geometry, frequency_hz, te10_only=geometry.te10_only, conductor=conductor, survey_hz=whole
+        )
+
+    frequency_hz, s = _refined(response, np.unique(np.concatenate(start)))
+    rejection_db, guard_db = loss_db(s[:, 1, 0]), limits.guard_band("rejection")
+    results = []
+    for mask, (low, high) in zip(masks, ranges, strict=True):
+        inside = np.flatnonzero((low <= frequency_hz) & (frequency_hz <= high))
+        worst = inside[rejection_db[inside].argmin()]
+        results.append(
+            MaskResult(mask, mask.db + guard_db, float(rejection_db[worst]), float(frequency_hz[worst]))
+        )
+    return Survey(
+        Sweep(frequency_hz, s, deembedded=True),
+        _spurious(frequency_hz, rejection_db, band),
+        tuple(results),
+        _caveats(guide, limits.rejection),
+    )
+
+
+def _refined(response: Callable[[Reals], Complexes], frequency_hz: Reals) -> tuple[Reals, Complexes]:
+    """Add points until no peak of |S21| can hide between them.
+
+    One resonance between two points turns the phase by half a turn, and a pair raises a peak beside them.
+    """
+    s = response(frequency_hz)
+    while True:
+        through = s[:, 1, 0]
+        level_db = loss_db(through)
+        steps_db = np.diff(level_db)
+        is_peak = np.pad((steps_db[:-1] < 0) & (steps_db[1:] > 0), 1)
+        is_sharp = (is_peak[:-1] | is_peak[1:]) & (np.abs(steps_db) > _LEVEL_DB)
+        is_sharp |= np.abs(np.angle(through[1:] * through[:-1].conj())) > _MOST_TURN
+        is_sharp &= np.minimum(level_db[:-1], level_db[1:]) < _DEEPEST_DB
+        is_sharp &= np.diff(frequency_hz) > _FINEST * frequency_hz[1:]
+        if not is_sharp.any():
+            return frequency_hz, s
+        added = (frequency_hz[:-1, None] + np.outer(np.diff(frequency_hz), [0.25, 0.5, 0.75]))[
+            is_sharp
+        ].ravel()
+        order = np.argsort(np.concatenate([frequency_hz, added]))
+        frequency_hz, s = (
+            np.concatenate([frequency_hz, added])[order],
+            np.concatenate([s, response(added)])[order],
+        )
+
+
+def main_lobe(frequency_hz: Reals, rejection_db: Reals, band: Band) -> slice:
+    """The passband and its skirts, down to the first deep valley on each side.
+
+    It is the stretch that passes power nearest to the centre, since a part as measured may be off tune.
+    """
+    passing = np.flatnonzero(rejection_db < max(SPURIOUS_DB, rejection_db.min() + 3))
+    middle = int(passing[np.abs(frequency_hz[passing] - band.center_hz).argmin()])
+    in_band = np.abs(band.omega(frequency_hz)) <= 1
+
+    def reach(step: int) -> int:
+        place = middle
+        while 0 <= place + step < len(rejection_db):
+            is_valley = (
+                rejection_db[place + step] < rejection_db[place] and rejection_db[place] > SPURIOUS_DB / 2
+            )
+            if is_valley and not in_band[place] and place != middle:
+                break
+            place += step
+        return place
+
+    return slice(reach(-1), reach(1) + 1)
+
+
+def _spurious(frequency_hz: Reals, rejection_db: Reals, band: Band) -> tuple[Spurious, ...]:
+    passes = rejection_db < SPURIOUS_DB
+    passes[main_lobe(frequency_hz, rejection_db, band)] = False
+    found = []
+    for first, after in np.flatnonzero(np.diff(passes, prepend=False, append=False)).reshape(-1, 2):
+        peak = first + rejection_db[first:after].argmin()
+        from_hz, to_hz, peak_hz = frequency_hz[[first, after - 1, peak]].tolist()
+        found.append(Spurious(from_hz, to_hz, peak_hz, float(rejection_db[peak])))
+    return tuple(found)
+
+
+def _caveats(guide: Guide, masks: Sequence[Mask]) -> tuple[str, ...]:
+    top_hz, highest = max((mask.to_hz for mask in masks), default=0.0), frequency_range(guide)[1]
+    caveats = []
+    if top_hz > guide.second_cutoff_hz:
+        caveats.append(
+            f"above {rounded_frequency(guide.second_cutoff_hz)} the guide carries other modes too; the masks "
+            "are judged from TE10 to TE10, and a bend or a misaligned flange can let more through"
+        )
+    if top_hz > highest:
+        caveats.append(
+            f"the field solver stops at {rounded_frequency(highest)}, so no mask is judged above that"
+        )
+    return tuple(caveats)
+
+
+def rounded_frequency(frequency_hz: float) -> str:
+    return format_frequency(float(f"{frequency_hz:.5g}"))
