@@ -108,7 +108,8 @@ def assess(
         checks += [_weighed(each, defects) for each in inspection.entries(extraction)]
 
     doubts = [defect.cause for defect in defects if defect.severity == "serious"]
-    doubts += [each.undecided_because for each in checks if each.undecided_because]
+    misses_first = sorted(checks, key=lambda each: each.check.passed)
+    doubts += [each.undecided_because for each in misses_first if each.undecided_because]
     if template.limits.entry_tolerances and refusal:
         doubts.append(f"the entries have tolerances, but the matrix cannot be extracted: {refusal}")
     if doubts and not any(

@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.fft import next_fast_len
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from station.model.arrays import Complexes, Reals
@@ -112,7 +113,7 @@ def _noise_correlation(rough: Complexes | Reals, usable: NDArray[np.bool]) -> tu
     """By lag and column, how far samples small enough to be noise are opposite; and the mean's scatter."""
 
     def lagged_sums(columns: Complexes | Reals) -> Complexes:
-        return np.fft.ifft(np.abs(np.fft.fft(columns, 2 * len(columns), axis=0)) ** 2, axis=0)
+        return np.fft.ifft(np.abs(np.fft.fft(columns, next_fast_len(2 * len(columns)), axis=0)) ** 2, axis=0)
 
     size = np.abs(rough)
     usual = np.maximum(np.quantile(size, 0.3, axis=0), LEAST_NOISE)
