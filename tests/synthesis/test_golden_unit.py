@@ -51,7 +51,7 @@ def test_a_sibling_shows_which_triplet_makes_which_zero():
     design = triplets((1.5, -1.8))
     (sweep, truth), (sibling, _) = (
         swept(design),
-        swept(design, UnitSettings(seed=4, detuning=0.4, coupling_error=0.01)),
+        swept(design, UnitSettings(seed=4, detuning=1.0, coupling_error=0.01)),
     )
     options = {"order": 6, "band": BAND, "cross_couplings": TRIPLETS}
     unsure = template_from_sweep(sweep, "g", solution=2, **options)
