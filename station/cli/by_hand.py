@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from station.acceptance import judge
+from station.acceptance import as_specified, check_grid
 from station.cli.output import print_warning
 from station.errors import InputError
 from station.files.touchstone import read_sweep
 from station.model.entries import canonical_entry
 from station.model.screw import Screw, screws_on
-from station.model.sweep import Sweep
+from station.model.sweep import Sweep, both_ways
 from station.model.template import Template
 from station.simulation.unit import SimulatedUnit
 from station.tuning import Instruction, ManualActuator
@@ -61,9 +61,15 @@ class SweepFiles:
             except InputError as error:
                 print_warning(str(error))
 
+    def both_ways(self) -> Sweep:
+        """The last sweep, which was one-path, with one of the unit turned round."""
+        forward = self._seen[-1]
+        print("    Turn the unit round, so that port 1 of the analyser is at its output.", file=sys.stderr)
+        return both_ways(forward, self.sweep())
+
     def _read(self, path: Path) -> Sweep:
-        sweep = read_sweep(path)
-        judge(sweep, self._template, explain=False)  # refuses a sweep that is too narrow or too coarse
+        sweep = read_sweep(path, allow_one_path=True)
+        check_grid(as_specified(sweep, self._template).frequency_hz, self._template)
         if any(np.array_equal(sweep.s, earlier.s) for earlier in self._seen):
             raise InputError(f"{path} holds a sweep that was read before; take a new one and save it")
         self._last_path = path

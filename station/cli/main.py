@@ -3,7 +3,6 @@
 import ast
 import io
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from station.cli.closing import interrupt_when_closed
 from station.cli.output import print_error, print_json
 from station.errors import BenchError, InputError, StationError
 
@@ -63,7 +63,7 @@ def main() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name in any alphabet must not upset a legacy console
         sys.stdout.reconfigure(errors="backslashreplace")
     # As after Ctrl-C, the motors stop and the record is closed.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_when_closed()
     return run(sys.argv[1:] or ["--help"])
 
 

@@ -30,8 +30,16 @@ class TuningView:
         self._console.print("\nSweep  After    Return loss", style="bold")
 
     def show_step(self, step: Step) -> None:
-        bar = "#" * min(round(step.return_loss_db), _LONGEST_BAR)
-        self._console.print(f"{step.number:5}  {step.purpose:8} {step.return_loss_db:8.2f} dB  {bar}")
+        bar = "#" * min(round(step.return_loss_db), _LONGEST_BAR) or self._whereabouts(step)
+        self._console.print(f"{step.number:5}  {step.purpose:8} {step.return_loss_db:z8.2f} dB  {bar}")
+
+    def _whereabouts(self, step: Step) -> str:
+        """Return loss says nothing of a unit that is far out, so say where its resonators are."""
+        offsets = [(hertz - self._template.band.center_hz) / 1e6 for hertz in step.resonators_hz.values()]
+        if not offsets:
+            return "no resonator in view"
+        seen = f"{len(offsets)} of {self._template.order} resonators"
+        return f"{seen} at {min(offsets):+.0f} to {max(offsets):+.0f} MHz"
 
     def conclude(self, run: TuningRun) -> None:
         """Show the stored verdict and save the plot; exit with status 1 if the unit failed."""
@@ -42,7 +50,7 @@ class TuningView:
             console.print(finding)
         sweeps = f"{result.sweeps} sweep{'s' * (result.sweeps != 1)}"
         console.print(
-            f"{run.outcome.upper()}: return loss went from {result.return_loss_db_before:.2f} dB to "
+            f"{run.outcome.upper()}: return loss went from {result.return_loss_db_before:z.2f} dB to "
             f"{result.return_loss_db:.2f} dB in {sweeps}. Stored as run {run.run_id}.",
             style="bold green" if result.passed else "bold red",
             soft_wrap=True,
@@ -51,7 +59,7 @@ class TuningView:
             from station.reports.tuning_plots import plot_tuning
 
             plot_tuning(self._template, result, self._plot)
-            console.print(f"Before and after: {self._plot}", soft_wrap=True)
+            console.print(f"Plot: {self._plot}", soft_wrap=True)
         if self._as_json:
             print_json(result.summary() | {"run": run.run_id})
         if not result.passed:

@@ -1,10 +1,11 @@
-"""Saved screw calibrations: one JSON file for each product on each bench. See docs/tuning.md."""
+"""Saved screws: one JSON file for each product on each bench. See docs/tuning.md."""
 
 import hashlib
 import json
 import re
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PositiveInt
 
@@ -12,9 +13,10 @@ from station.errors import InputError
 from station.files.schema import Table, parse_json, validate
 from station.files.text import data_folder, read_text, write_file
 from station.model.template import Template
-from station.tuning.estimation.saved_screws import SavedScrew, SavedScrews
+from station.tuning.estimation.saved_screws import SavedLaw, SavedScrew, SavedScrews
 
 MAX_BYTES = 2**20
+VERSION = 2
 _FORMAT = "filter-station screws"
 
 
@@ -39,20 +41,28 @@ def load_saved_screws(template: Template, bench: str) -> SavedScrews | None:
 
 
 def parse_saved_screws(text: str, source: str) -> SavedScrews:
-    table = validate(_SavedScrewsTable, parse_json(text, source), source)
+    table = validate(_SavedScrewsTable, parse_json(text, source), source, version=VERSION)
     return SavedScrews({name: screw.build() for name, screw in table.screws.items() if screw.per_turn})
 
 
 def store_saved_screws(saved: SavedScrews, template: Template, bench: str) -> Path:
-    screws = {
-        name: vars(screw)
-        | {"pulls": {key: {"ratio": it[0], "sigma": it[1]} for key, it in screw.pulls.items()}}
-        for name, screw in saved.screws.items()
+    screws = {name: _screw_document(screw) for name, screw in saved.screws.items()}
+    document = {
+        "format": _FORMAT,
+        "version": VERSION,
+        "product": template.name,
+        "bench": bench,
+        "screws": screws,
     }
-    document = {"format": _FORMAT, "version": 1, "product": template.name, "bench": bench, "screws": screws}
     path = saved_screws_path(template, bench)
     write_file(path, json.dumps(document, indent=2) + "\n")
     return path
+
+
+def _screw_document(screw: SavedScrew) -> dict[str, Any]:
+    document = {key: getattr(screw, key) for key in ("entry", "per_turn", "curvature", "units")}
+    document["pulls"] = {entry: {"ratio": it[0], "sigma": it[1]} for entry, it in screw.pulls.items()}
+    return document | ({"law": asdict(screw.law)} if screw.law else {})
 
 
 _Moderate = Annotated[float, Field(ge=-1e4, le=1e4)]
@@ -63,16 +73,26 @@ class _Pull(Table):
     sigma: Annotated[float, Field(ge=0, le=1e4)]
 
 
+class _Law(Table):
+    bite_turns: _Moderate
+    tuned_turns: _Moderate
+    change: Annotated[float, Field(gt=0, le=1e6)]
+    power: Annotated[float, Field(ge=1, le=3)]
+    growth: Annotated[float, Field(ge=0, le=1)]
+
+
 class _Screw(Table):
     entry: str
     per_turn: _Moderate
     curvature: Annotated[float, Field(ge=-2, le=2)] = 0.0
     pulls: dict[str, _Pull] = Field(default_factory=dict)
     units: PositiveInt = 1
+    law: _Law | None = None
 
     def build(self) -> SavedScrew:
         pulls = {entry: (pull.ratio, pull.sigma) for entry, pull in self.pulls.items()}
-        return SavedScrew(self.entry, self.per_turn, self.curvature, pulls, self.units)
+        law = SavedLaw(**dict(self.law)) if self.law else None
+        return SavedScrew(self.entry, self.per_turn, self.curvature, pulls, self.units, law)
 
 
 class _SavedScrewsTable(Table):

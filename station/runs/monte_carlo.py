@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from station.acceptance import judge
+from station.acceptance import assess
 from station.errors import InputError
 from station.model.screw import Screw
 from station.model.template import Template
@@ -94,16 +94,16 @@ def study_yield(
 def tune_unit(
     template: Template, screws: Sequence[Screw], calibration: SavedScrews | None, settings: UnitSettings
 ) -> tuple[UnitOutcome, SavedScrews | None]:
-    unit, frequency_hz = SimulatedUnit(template, screws, settings), default_frequencies(template)
-    result = tune(template, DirectAnalyser(unit, frequency_hz), unit, screws, calibration=calibration)
+    unit, frequency_hz = SimulatedUnit(template, screws, settings), default_frequencies(template, settings)
+    result = tune(template, DirectAnalyser(unit, frequency_hz), unit, unit.screws, calibration=calibration)
     outcome = UnitOutcome(
         settings.seed,
-        passed_before=result.history[0].verdict.passed,
+        passed_before=result.history[0].passed,
         passed=result.passed,
         sweeps=result.sweeps,
         return_loss_db_before=result.return_loss_db_before,
         return_loss_db=result.return_loss_db,
-        false_pass=result.passed and not judge(unit.true_sweep(frequency_hz), template, explain=False).passed,
+        false_pass=result.passed and not assess(unit.true_sweep(frequency_hz), template).verdict.passed,
         overtravel=unit.overtravel,
         findings=result.findings,
     )

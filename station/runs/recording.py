@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from station.model.sweep import Sweep
 from station.records import OpenRun
@@ -15,8 +16,18 @@ class RecordedAnalyser:
     analyser: Analyser
     record: OpenRun
 
+    @property
+    def calibrated_span_hz(self) -> tuple[float, float] | None:
+        return getattr(self.analyser, "calibrated_span_hz", None)
+
     def sweep(self) -> Sweep:
-        sweep = Sweep.of(self.analyser.sweep())
+        return self._stored(self.analyser.sweep())
+
+    def sweep_span(self, start_hz: float, stop_hz: float, points: int) -> Sweep:
+        return self._stored(self.analyser.sweep_span(start_hz, stop_hz, points))  # type: ignore[attr-defined]
+
+    def _stored(self, measured: Any) -> Sweep:
+        sweep = Sweep.of(measured)
         self.record.add_sweep(sweep)
         return sweep
 

@@ -4,14 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from station.acceptance import Verdict, judge
+from station.acceptance import Verdict, as_specified, assess, judge
 from station.errors import InputError
 from station.files.saved_screws import load_saved_screws, store_saved_screws
+from station.model.sweep import Sweep
 from station.model.template import Template
-from station.records import Store
+from station.records import OpenRun, Store
 from station.runs.recording import RecordedActuator, RecordedAnalyser
 from station.runs.rig import ANONYMOUS, Rig, UnitInfo
 from station.tuning import MAX_SWEEPS, Step, TuningResult, tune
+from station.tuning.result import PORT_2_UNSEEN
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,11 @@ def run_tuning(
     on_begin: Callable[[int], None] | None = None,
     on_step: Callable[[Step], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
+    both_ways: Callable[[], Sweep] | None = None,
 ) -> TuningRun:
     """Tune the unit on the rig, and return once its verdict is stored.
 
+    A unit that passes on a one-path analyser is judged on ``both_ways``, which has it turned round.
     An exception closes the record as an error, or Ctrl-C as aborted, and goes on to the caller.
     """
     if rig.actuator is None:
@@ -64,6 +68,8 @@ def run_tuning(
             should_stop=should_stop,
         )
         result = _remember_screws(result, template, rig)
+        if both_ways and result.passed and result.history[-1].sweep.one_path:
+            result = _turned_round(result, template, both_ways(), record)
         run = TuningRun(record.id, result, _last_verdict(result, template), recalled=saved is not None)
         record.finish(
             run.outcome,
@@ -95,6 +101,16 @@ def _remember_screws(result: TuningResult, template: Template, rig: Rig) -> Tuni
         except InputError as error:
             return replace(result, findings=(*result.findings, f"The screws were not saved: {error}."))
     return result
+
+
+def _turned_round(result: TuningResult, template: Template, measured: Sweep, record: OpenRun) -> TuningResult:
+    """The run with one more step, which shows both ports."""
+    record.add_sweep(measured)
+    sweep = as_specified(measured, template)
+    found = assess(sweep, template)
+    step = Step(result.sweeps + 1, "repeat", result.turns, sweep, None, found.verdict, found.doubt)
+    findings = tuple(finding for finding in result.findings if finding != PORT_2_UNSEEN)
+    return replace(result, history=(*result.history, step), findings=findings)
 
 
 def _last_verdict(result: TuningResult, template: Template) -> Verdict | None:

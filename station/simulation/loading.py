@@ -62,7 +62,7 @@ class WaveguideScrews:
     @property
     def shorting_depth(self) -> float:
         """Near a quarter wave deep, the screw resonates and blocks the guide."""
-        return _RESONANT_DEPTH_MM / self._scaled(self.template.band.center_hz) / _M2_PITCH_MM
+        return _RESONANT_DEPTH_MM / float(self._scaled(self.template.band.center_hz)) / _M2_PITCH_MM
 
     def susceptance(self, depth: float, frequency_hz: Reals) -> Reals:
         """A capacitance in series with the screw's own inductance, across the guide's wave impedance."""

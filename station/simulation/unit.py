@@ -14,7 +14,7 @@ from station.acceptance import sweep_span_hz
 from station.errors import InputError, suggestion
 from station.model.arrays import Reals
 from station.model.deembedding import embed
-from station.model.entries import canonical_entry, main_line, self_couplings
+from station.model.entries import canonical_entry, self_couplings
 from station.model.screw import Screw, screws_on
 from station.model.sweep import Sweep
 from station.model.template import Template
@@ -211,13 +211,11 @@ class DirectAnalyser:
 
 def default_screws(template: Template, settings: UnitSettings | None = None) -> list[Screw]:
     """A screw on each resonator and coupling. The cross couplings of an assembled unit are fixed probes."""
-    order = template.order
+    order, dcm = template.order, template.dcm
     if settings is None or settings.start == "detuned":
-        return list(screws_on(order, [*main_line(order), *template.dcm.cross_couplings]))
-    return [
-        replace(it, min_turns=-_AMPLE_TURNS, max_turns=_AMPLE_TURNS)
-        for it in screws_on(order, main_line(order))
-    ]
+        return list(screws_on(order, dcm.couplings))
+    screws = screws_on(order, [entry for entry in dcm.couplings if entry not in dcm.cross_couplings])
+    return [replace(screw, min_turns=-_AMPLE_TURNS, max_turns=_AMPLE_TURNS) for screw in screws]
 
 
 def default_frequencies(template: Template, settings: UnitSettings | None = None) -> Reals:

@@ -21,6 +21,7 @@ Indices = NDArray[np.intp]
 MAX_SCREWS = 100
 STRONG_PULL = 1.0  # a coupling screw detunes its two resonators by about as much as it moves the coupling
 WEAK_PULL = 0.05
+BLIND_TRAVEL = 0.7  # how far in a screw may go without showing any effect; resonance or the rod lies beyond
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class ScrewLayout:
     """Arrays run over the screws; ``own`` indexes ``entries``.
 
     ``pull_sigma``, with shape (entries, screws), is how large each pull may be, as a ratio to the
-    screw's effect on its own entry.
+    screw's effect on its own entry. ``engaged`` marks the screws whose backlash is taken up going in.
     """
 
     names: tuple[str, ...]
@@ -39,6 +40,7 @@ class ScrewLayout:
     highest: Reals
     most_backlash: Reals
     pull_sigma: Reals
+    engaged: Flags
 
     @classmethod
     def of(cls, screws: Sequence[Screw], dcm: Dcm) -> ScrewLayout:
@@ -58,10 +60,15 @@ class ScrewLayout:
             highest=np.array([screw.max_turns for screw in screws], dtype=float),
             most_backlash=np.array([screw.backlash_turns for screw in screws], dtype=float),
             pull_sigma=np.array(prior_sigma),
+            engaged=np.zeros(len(screws), dtype=bool),
         )
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def travel(self, motors: Indices) -> tuple[Reals, Reals]:
+        """By screw, within that of the motor that turns it too, which differs on a crossed cable."""
+        return np.maximum(self.lowest, self.lowest[motors]), np.minimum(self.highest, self.highest[motors])
 
     def entry_of(self, screw: int) -> str:
         return self.entries[self.own[screw]]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -13,12 +13,18 @@ if TYPE_CHECKING:
     from station.model.sweep import Sweep
     from station.tuning.estimation.saved_screws import SavedScrews
 
-Purpose = Literal["start", "probe", "correct", "retreat", "repeat", "restore"]
+Purpose = Literal["start", "coarse", "probe", "correct", "retreat", "repeat", "restore"]
+
+PORT_2_UNSEEN = "Port 2 was not measured: the unit must be turned round for its verdict."
 
 
 @dataclass(frozen=True)
 class Step:
-    """One sweep, and why the screws stood where they did. ``extraction`` is None if none could be made."""
+    """One sweep, and why the screws stood where they did. ``extraction`` is None if none could be made.
+
+    With a ``doubt``, the verdict holds the checks as they read, and the sweep does not decide them.
+    ``resonators_hz`` gives the frequency of each resonator that was seen, by its number.
+    """
 
     number: int
     purpose: Purpose
@@ -26,6 +32,12 @@ class Step:
     sweep: Sweep
     extraction: Extraction | None
     verdict: Verdict
+    doubt: str = ""
+    resonators_hz: Mapping[int, float] = field(default_factory=dict)
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict.passed and not self.doubt
 
     @property
     def return_loss_db(self) -> float:
@@ -46,7 +58,7 @@ class TuningResult:
 
     @property
     def passed(self) -> bool:
-        return not self.stopped and self.history[-1].verdict.passed
+        return not self.stopped and self.history[-1].passed
 
     @property
     def sweeps(self) -> int:

@@ -31,6 +31,13 @@ def test_version_1_opens_and_survives_a_round_trip():
     assert load_saved_screws(replace(TEMPLATE, name="other"), "line 1") is None
 
 
+def test_version_2_opens_with_its_laws_and_survives_a_round_trip():
+    saved = parse_saved_screws((FIXTURES / "formats" / "screws-2.json").read_text(encoding="utf-8"), "sample")
+    assert (saved.screws["R1"].law.depth_turns, saved.screws["R2"].law) == (pytest.approx(5.1), None)
+    store_saved_screws(saved, TEMPLATE, "line 1")
+    assert load_saved_screws(TEMPLATE, "line 1") == saved
+
+
 def test_names_cannot_leave_the_folder_or_collide():
     paths = {
         saved_screws_path(replace(TEMPLATE, name=name), "/x") for name in ("../a", "..\\a", "A", "a", "濾波")
@@ -43,7 +50,7 @@ def test_names_cannot_leave_the_folder_or_collide():
     ("text", "message"),
     [
         (VERSION_1[:100], "not valid JSON"),
-        (VERSION_1.replace('"version": 1', '"version": 2'), "upgrade"),
+        (VERSION_1.replace('"version": 1', '"version": 3'), "upgrade"),
         (VERSION_1.replace("1.08", "NaN"), "per_turn"),
     ],
 )

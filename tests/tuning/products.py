@@ -11,16 +11,24 @@ from station.simulation.unit import (
     DirectAnalyser,
     SimulatedUnit,
     UnitSettings,
-    default_frequencies,
     default_screws,
 )
 from station.synthesis import synthesise
 from station.tuning import tune
 from tests.places import FIXTURES
 
+_SPECS = {
+    "narrow six-pole": 'order = 6\ncenter = "11 GHz"\nbandwidth = "55 MHz"\nwaveguide = "WR75"',
+    "combline": 'order = 7\ncenter = "1950 MHz"\nbandwidth = "60 MHz"\n'
+    'zeros = ["1900 MHz", "1996 MHz"]\ncross_couplings = ["1-3", "5-7"]',
+}
+
 
 @cache
 def product(name):
+    if name in _SPECS:
+        spec = parse_spec(f'name = "{name}"\nreturn_loss_db = 22\n{_SPECS[name]}', "spec", None)
+        return with_tight_limit(synthesise(spec).template)
     return with_tight_limit(load_template(FIXTURES / "templates" / f"{name}.json"))
 
 
@@ -38,8 +46,8 @@ def with_tight_limit(template):
 
 
 def tune_simulated(template, settings=None, *, screws=None, offsets=None, **options):
-    screws = screws or default_screws(template)
+    screws = screws or default_screws(template, settings)
     unit = SimulatedUnit(template, screws, settings or UnitSettings(), offsets)
-    result = tune(template, DirectAnalyser(unit, default_frequencies(template)), unit, screws, **options)
+    result = tune(template, DirectAnalyser(unit, unit.usual_frequencies), unit, unit.screws, **options)
     assert unit.overtravel == 0
     return result, unit

@@ -73,7 +73,7 @@ def test_a_screw_out_of_travel_is_named():
     ]
     result, _ = tune_simulated(FOUR_POLE, UnitSettings(detuning=0.1), screws=screws, offsets={"3-3": 0.9})
     (finding,) = result.findings
-    assert re.match(r"Resonator 3 .* MHz too low .* R3 is out of travel", finding)
+    assert re.match(r"Resonator 3 .* MHz low .* R3 is out of travel", finding)
 
 
 def test_a_coupling_without_a_screw_is_named_early_with_its_rework():

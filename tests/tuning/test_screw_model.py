@@ -6,9 +6,10 @@ import pytest
 from station.model.dcm import Dcm
 from station.model.screw import screws_on
 from station.tuning.estimation.hypotheses import estimate_screws
-from station.tuning.estimation.posterior import MOTOR, History, Hypothesis, Observation
+from station.tuning.estimation.posterior import History, Hypothesis, Observation
 from station.tuning.estimation.screw_model import BACKLASH, CURVATURE, GAIN, SLACK, ScrewModel, prior
 from station.tuning.layout import ScrewLayout
+from station.tuning.profile import MOTORS
 
 LAYOUT = ScrewLayout.of(screws_on(2, ["1-2"]), Dcm(2, {"S-1": 1, "1-2": 1, "2-L": 1}))
 SHAFTS = np.vstack([np.zeros(3), np.random.default_rng(0).uniform(-1, 1, (7, 3))])
@@ -54,7 +55,7 @@ def believed(solutions):
     hypothesis = Hypothesis(np.arange(3), {})
     for seen in range(1, len(observations) + 1):
         posterior = estimate_screws(
-            LAYOUT, History(SHAFTS[:seen], tuple(observations[:seen]), MOTOR), hypothesis
+            LAYOUT, History(SHAFTS[:seen], tuple(observations[:seen]), MOTORS), hypothesis
         )
         hypothesis = posterior.hypothesis
     return posterior

@@ -22,19 +22,17 @@ from station.synthesis import synthesise
 
 def command(
     seed: Annotated[int, typer.Option(min=0, help="Which simulated unit to tune.")] = 1,
-    plot: Annotated[Path, typer.Option(help="Where to save the before-and-after plot.")] = Path(
-        "station-demo.png"
-    ),
+    plot: Annotated[Path, typer.Option(help="Where to save the plot of the run.")] = Path("station-demo.png"),
     as_json: JsonFlag = False,
 ) -> None:
-    """Synthesise a four-pole filter, and tune a simulated unit of it until it passes."""
+    """Synthesise a four-pole filter, and tune a simulated unit of it from screws out until it passes."""
     template = _four_pole()
     view = TuningView(template, plot, as_json)
     zeros = " and ".join(format_frequency(round(zero, -6)) for zero in template.zeros_hz)
     terminal(as_json).print(
         f"Synthesised a four-pole: return loss {template.return_loss_db:.1f} dB, zeros at {zeros}"
     )
-    settings = simulated_settings(template, UnitSettings(seed=seed))
+    settings = simulated_settings(template, UnitSettings.as_assembled(seed=seed))
     with bench_with_warnings(settings, template) as bench, open_store() as store:
         rig = Rig.of(bench)
         view.show_rig(rig)

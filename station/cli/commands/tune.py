@@ -1,6 +1,6 @@
 """``station tune``: tune the unit on a bench, by its motors or by hand."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -8,15 +8,18 @@ from typing import Annotated
 
 import typer
 
-from station.cli.benches import bench_with_warnings
+from station.cli.benches import ask_at_terminal, bench_with_warnings
 from station.cli.by_hand import SweepFiles, hand_screws, person_at_terminal
-from station.cli.output import JsonFlag
+from station.cli.output import JsonFlag, print_warning
 from station.cli.tuning_view import TuningView
+from station.cli.unit_options import Company, Lot, Operator, PartNumber, Serial
 from station.errors import InputError
 from station.files.bench import load_bench
 from station.files.template import load_template
+from station.model.sweep import Sweep
 from station.model.template import Template
 from station.records import open_store
+from station.reports.cautions import cautions
 from station.runs import Rig, UnitInfo, run_tuning
 from station.tuning import MAX_SWEEPS
 
@@ -33,10 +36,13 @@ def command(
         list[str] | None,
         typer.Option(help="With --manual: a coupling that has a screw too, like 1-2. Repeat it for each."),
     ] = None,
-    serial: Annotated[str, typer.Option(help="The unit's serial number, for the record.")] = "",
-    operator: Annotated[str, typer.Option(help="Who is at the bench, for the record.")] = "",
+    serial: Serial = "",
+    operator: Operator = "",
+    lot: Lot = "",
+    part_number: PartNumber = "",
+    company: Company = "",
     max_sweeps: Annotated[int, typer.Option(min=1, max=1000, help="Give up after this many.")] = MAX_SWEEPS,
-    relearn: Annotated[bool, typer.Option("--relearn", help="Ignore the saved screw calibration.")] = False,
+    relearn: Annotated[bool, typer.Option("--relearn", help="Ignore the saved screws.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Save a before-and-after plot.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -47,34 +53,38 @@ def command(
         raise InputError("give sweep files or --bench, not both")
     if screw and not manual:
         raise InputError("--screw goes with --manual; a bench file lists its own screws")
+    unit_info = UnitInfo(serial, operator, lot, part_number, company)
     template = load_template(template_path)
     view = TuningView(template, plot, as_json)
-    with _rig(template, bench, manual, files or [], screw or []) as rig, open_store() as store:
+    with _rig(template, bench, manual, files or [], screw or []) as (rig, both_ways), open_store() as store:
         view.show_rig(rig)
         run = run_tuning(
             store,
             template,
             rig,
-            UnitInfo(serial, operator),
+            unit_info,
             max_sweeps=max_sweeps,
             relearn=relearn,
             on_step=view.show_step,
+            both_ways=both_ways,
         )
+        for caution in cautions(store.get(run.run_id)):
+            if not rig.simulated:
+                print_warning(caution.text)
     view.conclude(run)
 
 
 @contextmanager
 def _rig(
     template: Template, bench_path: Path | None, manual: bool, files: list[Path], couplings: list[str]
-) -> Iterator[Rig]:
+) -> Iterator[tuple[Rig, Callable[[], Sweep]]]:
+    """The rig, and how it measures both ports if its analyser is one-path."""
     if bench_path is None:
         person = person_at_terminal(wait=False)  # asking for the next file is the wait
-        yield Rig(
-            "sweep files",
-            SweepFiles(template, files),
-            person,
-            hand_screws(template, (), couplings),
-            manual=True,
+        sweeps = SweepFiles(template, files)
+        yield (
+            Rig("sweep files", sweeps, person, hand_screws(template, (), couplings), manual=True),
+            sweeps.both_ways,
         )
         return
     with bench_with_warnings(load_bench(bench_path), template, motors=not manual) as bench:
@@ -82,4 +92,4 @@ def _rig(
         if manual:
             screws = hand_screws(template, bench.screws, couplings)
             rig = replace(rig, screws=screws).by_hand(person_at_terminal(wait=True, unit=bench.unit))
-        yield rig
+        yield rig, lambda: Sweep.of(bench.both_ways(ask_at_terminal).sweep())

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 from rich.console import Console
@@ -19,9 +20,12 @@ from station.model.template import Template
 from station.reports.plots import plot_format
 from station.reports.tuning_plots import plot_yield
 from station.runs.monte_carlo import MAX_UNITS, YieldStudy, study_yield
+from station.simulation.settings import Start
 from station.simulation.unit import UnitSettings, default_screws
 
 _FAILURES_SHOWN = 5
+
+_Start = StrEnum("_Start", {name: name for name in get_args(Start)})  # type: ignore[misc]
 
 
 def command(
@@ -31,7 +35,13 @@ def command(
     ] = None,
     units: Annotated[int, typer.Option(min=1, max=MAX_UNITS, help="How many units to tune.")] = 100,
     seed: Annotated[int | None, typer.Option(help="The first unit's seed; the others count up.")] = None,
-    detuning: Annotated[float | None, typer.Option(help="Most error of a resonator, in M0.")] = None,
+    start: Annotated[
+        _Start | None,
+        typer.Option(case_sensitive=False, help="How units arrive; by default with their screws out."),
+    ] = None,
+    detuning: Annotated[
+        float | None, typer.Option(help="Start near the band, with each resonator out by up to this, in M0.")
+    ] = None,
     coupling_error: Annotated[float | None, typer.Option(help="Most error of a coupling, in M0.")] = None,
     resonators_only: Annotated[
         bool, typer.Option("--resonators-only", help="Leave out the coupling screws.")
@@ -47,9 +57,23 @@ def command(
     if plot:
         plot_format(plot)
     template = load_template(template_path)
-    settings, screws = _unit_and_screws(template, bench, resonators_only)
-    given = {"seed": seed, "detuning": detuning, "coupling_error": coupling_error}
+    if detuning is not None and start not in (None, "detuned"):
+        raise InputError(f"--detuning is for units that start near their band, not with --start {start}")
+    described = load_bench(bench) if bench else None
+    is_near = detuning is not None or start == "detuned"
+    settings = described.unit if described else UnitSettings() if is_near else UnitSettings.as_assembled()
+    given = {
+        "seed": seed,
+        "start": start and start.value,
+        "detuning": detuning,
+        "coupling_error": coupling_error,
+    }
     settings = replace(settings, **{name: value for name, value in given.items() if value is not None})  # type: ignore[arg-type]
+    screws: Sequence[Screw] = (
+        described.screws if described and described.screws else default_screws(template, settings)
+    )
+    if resonators_only:
+        screws = _on_resonators(screws, template)
 
     console = terminal(as_json)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
@@ -76,17 +100,12 @@ def command(
         print_json(study.summary())
 
 
-def _unit_and_screws(
-    template: Template, bench: Path | None, resonators_only: bool
-) -> tuple[UnitSettings, Sequence[Screw]]:
-    settings = load_bench(bench) if bench else None
-    screws: Sequence[Screw] = settings.screws if settings and settings.screws else default_screws(template)
-    if resonators_only:
-        resonators = self_couplings(template.order)
-        screws = [screw for screw in screws if canonical_entry(screw.entry, template.order) in resonators]
-        if not screws:
-            raise InputError(f"{bench} has no resonator screws; leave out --resonators-only")
-    return settings.unit if settings else UnitSettings(), screws
+def _on_resonators(screws: Sequence[Screw], template: Template) -> list[Screw]:
+    resonators = self_couplings(template.order)
+    kept = [screw for screw in screws if canonical_entry(screw.entry, template.order) in resonators]
+    if not kept:
+        raise InputError("the bench has no resonator screws; leave out --resonators-only")
+    return kept
 
 
 def _print_study(console: Console, template: Template, study: YieldStudy) -> None:

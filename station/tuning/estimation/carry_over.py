@@ -1,39 +1,44 @@
 """Between the saved screws, which go from unit to unit, and the posterior of one unit."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from station.tuning.estimation.posterior import Hypothesis, ScrewPosterior
-from station.tuning.estimation.saved_screws import SavedScrew, SavedScrews
+from station.tuning.estimation.posterior import ScrewPosterior
+from station.tuning.estimation.saved_screws import SavedLaw, SavedScrew, SavedScrews
 from station.tuning.estimation.screw_model import CURVATURE, GAIN
 from station.tuning.layout import Flags, ScrewLayout
 
 
-def recall(saved: SavedScrews | None, layout: ScrewLayout) -> Hypothesis:
-    """Every cable is taken to be right, whatever it was on the last unit."""
+def recall(saved: SavedScrews | None, layout: ScrewLayout) -> dict[int, SavedScrew]:
+    """By screw. Every cable is taken to be right, whatever it was on the last unit."""
     by_name = saved.screws if saved else {}
-    saved_screws = {
+    return {
         screw: by_name[name]
         for screw, name in enumerate(layout.names)
         if name in by_name and by_name[name].entry == layout.entry_of(screw)
     }
-    return Hypothesis(np.arange(len(layout)), saved_screws)
 
 
-def remember(saved: SavedScrews | None, posterior: ScrewPosterior, faulty: Flags) -> SavedScrews | None:
+def remember(
+    saved: SavedScrews | None, posterior: ScrewPosterior, faulty: Flags, laws: Mapping[int, SavedLaw]
+) -> SavedScrews | None:
     """Add the screws that were turned, behaved, and are now well known. None, if there are none."""
     model, layout = posterior.model, posterior.model.layout
     consistent = (posterior.z_scores > 5).sum(axis=0) <= 1
     sound = (posterior.explored > 0) & (np.abs(posterior.gain) > 3.5 * posterior.gain_sigma) & consistent
+    sound[list(laws)] |= posterior.known[list(laws)]
     ratios, sigmas = model.directions, model.pull_sigmas(posterior.covariance)
     learnt = {
         layout.names[screw]: SavedScrew(
             layout.entry_of(screw),
-            per_turn=float(model.rows[GAIN, screw]),
+            per_turn=float(posterior.gain[screw] if screw in laws else model.rows[GAIN, screw]),
             curvature=float(model.rows[CURVATURE, screw]),
             pulls={
                 layout.entries[index]: (float(ratios[index, screw]), float(sigmas[index, screw]))
                 for index in np.flatnonzero(layout.pull_sigma[:, screw])
             },
+            law=laws.get(screw),
         )
         for screw in np.flatnonzero(sound & ~faulty).tolist()
     }

@@ -19,6 +19,7 @@ from station.tuning.layout import Flags
 _CUT = 0.25  # of its design value: no main-line coupling is made this weak
 _DETUNED = 0.3  # a resonator this far off can hide those behind it
 _FAR = 0.7
+_LAW_SIGMA = 0.003  # in M0: what a screw does besides move entries, such as change a slope
 _UNOBSERVED_SIGMA = 0.15  # an uncertainty that leaves nothing to act on
 _EQUIVALENT_DISTANCE = (1e-3, 5.0)  # nearer is the same solution; farther, a failed reduction
 
@@ -43,6 +44,7 @@ class ExtractedSweep:
         hidden, sigma = _hidden(found, design), np.sqrt(np.diag(found.covariance))[rows]
         shrink = np.where(hidden, 1.0, _UNOBSERVED_SIGMA / np.maximum(sigma, _UNOBSERVED_SIGMA))
         covariance = found.covariance[np.ix_(rows, rows)] * np.outer(shrink, shrink)
+        covariance += _LAW_SIGMA**2 * np.eye(len(rows))
         unreliable = sum(abs(found.deviation[entry]) > _FAR for entry in self_couplings(design.order)) > 2
         observation = Observation(stop, np.array([m0, *equivalents]), covariance, hidden, unreliable)
         return cls(sweep, found, observation)
@@ -59,7 +61,9 @@ class ExtractedSweep:
 
 
 def with_m0(found: Extraction, design: Dcm, m0: Reals) -> Extraction:
-    return replace(found, dcm=found.dcm.with_m0(dict(zip(design.m0, m0, strict=True))))
+    values = dict(zip(design.m0, m0.tolist(), strict=True))
+    deviation = {entry: value - design.m0[entry] for entry, value in values.items()}
+    return replace(found, dcm=found.dcm.with_m0(values), deviation=deviation)
 
 
 def with_ports_exchanged(found: Extraction, design: Dcm) -> Extraction:
@@ -84,7 +88,9 @@ def _hidden(found: Extraction, design: Dcm) -> Flags:
     Where a fit cannot find an inner resonator, it may cut that resonator off.
     """
     order, resonators = design.order, self_couplings(design.order)
-    cut = [abs(found.dcm.m0[entry]) < _CUT * abs(design.m0[entry]) for entry in main_line(order)]
+    cut = [
+        abs(found.dcm.m0.get(entry, 0)) < _CUT * abs(design.m0.get(entry, 0)) for entry in main_line(order)
+    ]
     unobservable = {node for node in range(2, order) if cut[node - 1] or cut[node]}
     hidden = {entry for entry in design.m0 if not unobservable.isdisjoint(entry_nodes(entry, order))}
     hidden |= {entry for entry, sigma in found.uncertainty.items() if sigma > _UNOBSERVED_SIGMA}

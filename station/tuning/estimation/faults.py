@@ -10,7 +10,12 @@ import numpy as np
 from station.tuning.estimation.hypotheses import negative_log_posterior
 from station.tuning.estimation.posterior import OUTLIER_SIGMAS, History, ScrewPosterior
 from station.tuning.estimation.regression import fit_screws
-from station.tuning.layout import Flags
+from station.tuning.layout import BLIND_TRAVEL, Flags
+
+NOTHING_MOVES = (
+    "Every screw seems stuck: none changed the sweep. Check that the motors are powered and engaged, "
+    "and that the analyser is sweeping this unit."
+)
 
 _USELESS_GAIN = 0.03  # per turn, at most, in a screw that is given up
 _SUSPECT, _DISCREPANT = 1.0, 2.0  # standard deviations
@@ -20,8 +25,12 @@ _MORE_BACKLASH = (0.0, 0.05, 0.12)  # turns
 
 @dataclass(frozen=True, eq=False)
 class Faults:
-    """A ``dead`` screw never had an effect; a ``jammed`` one had, and has lost it."""
+    """A ``silent`` screw has had no effect so far, and is ``dead`` if it has gone in as far as is safe.
 
+    A ``jammed`` one had an effect, and has lost it.
+    """
+
+    silent: Flags
     dead: Flags
     jammed: Flags
 
@@ -29,11 +38,14 @@ class Faults:
     def of(cls, posterior: ScrewPosterior) -> Faults:
         layout = posterior.model.layout
         tried = posterior.explored >= np.minimum(0.7, 0.4 * (layout.highest - layout.lowest))
-        dead = tried & ~posterior.known & (np.abs(posterior.gain) + 2 * posterior.gain_sigma < _USELESS_GAIN)
+        silent = (
+            tried & ~posterior.known & (np.abs(posterior.gain) + 2 * posterior.gain_sigma < _USELESS_GAIN)
+        )
+        dead = silent & (posterior.positions.max(axis=0) > BLIND_TRAVEL * layout.highest - 0.15)
         jammed = [
             _jammed(posterior, screw) or _keeps_skipping(posterior, screw) for screw in range(len(layout))
         ]
-        return cls(dead, np.array(jammed) & ~dead)
+        return cls(silent, dead, np.array(jammed) & ~dead)
 
     @property
     def broken(self) -> Flags:
@@ -49,7 +61,7 @@ def slipping_screws(posterior: ScrewPosterior, history: History) -> Flags:
     # A poor extraction makes many screws look a little wrong.
     consistent = posterior.clear & ((posterior.z_scores > _DISCREPANT).sum(axis=1) <= 3)
     suspects = set(np.flatnonzero((posterior.z_scores[consistent] > _SUSPECT).any(axis=0)).tolist())
-    if history.precision.by_hand or not suspects:
+    if history.profile.is_person or not suspects:
         return np.zeros(len(layout), dtype=bool)
 
     # A slip may have been put down to a poor extraction, and a move cut short to unstated backlash.
@@ -73,10 +85,7 @@ def slipping_screws(posterior: ScrewPosterior, history: History) -> Flags:
 def describe_faults(faults: Faults, slipping: Flags, posterior: ScrewPosterior) -> Iterator[str]:
     layout, motors = posterior.model.layout, posterior.hypothesis.motors
     if faults.dead.all() and len(layout) > 1:
-        yield (
-            "Every screw seems stuck: none changed the sweep. Check that the motors are powered and engaged, "
-            "and that the analyser is sweeping this unit."
-        )
+        yield NOTHING_MOVES
         return
     # A swap is only a working guess until a move that was clearly seen has gone as it predicts.
     as_predicted = (posterior.z_scores[:, posterior.hypothesis.miswired] < OUTLIER_SIGMAS).all(axis=1)

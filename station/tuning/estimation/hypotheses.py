@@ -60,7 +60,7 @@ def _alternatives(posterior: ScrewPosterior, history: History) -> Iterator[Hypot
         yield replace(hypothesis, choices=choices, noisy_moves=frozenset())
     if hypothesis.miswired.any():
         yield replace(hypothesis, motors=np.arange(len(hypothesis.motors)))
-    if history.precision.by_hand:
+    if history.profile.is_person:
         yield from _skips(posterior, history)
     if posterior.z_scores[-1].max() < _NOTABLE:
         return

@@ -11,23 +11,10 @@ from station.model.arrays import Reals
 from station.tuning.estimation.saved_screws import SavedScrew
 from station.tuning.estimation.screw_model import ScrewModel
 from station.tuning.layout import Flags, Indices
+from station.tuning.profile import ActuatorProfile
 
 OUTLIER_SIGMAS = 3.0  # standard deviations; a larger residual loses weight
 _LEAST_GAIN = 0.004  # per turn; less is taken for an artefact of extraction
-
-
-@dataclass(frozen=True)
-class Precision:
-    """The error of one move: a share of it, and a fixed part in turns. A hand may also skip it."""
-
-    share: float
-    turns: float
-    by_hand: bool = False
-
-
-MOTOR = Precision(0.02, 0.0015)
-HAND = Precision(0.15, 0.004, by_hand=True)
-LOOSE = Precision(0.35, 0.02)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +42,7 @@ class History:
 
     path: Reals
     observations: tuple[Observation, ...]
-    precision: Precision
+    profile: ActuatorProfile
 
     @property
     def stops(self) -> list[int]:
@@ -161,6 +148,24 @@ class ScrewPosterior:
     def explored(self) -> Reals:
         """The range of turns that each screw has covered."""
         return np.ptp(self.positions, axis=0)
+
+    @property
+    def shaft_limits(self) -> tuple[Reals, Reals]:
+        """By screw. Both the shaft and the command that drives it keep to their travel.
+
+        The two differ on a crossed cable, and after a skipped turn.
+        """
+        layout, motors = self.model.layout, self.hypothesis.motors
+        return (
+            np.maximum(layout.lowest, layout.lowest[motors] - self.lag),
+            np.minimum(layout.highest, layout.highest[motors] - self.lag),
+        )
+
+    @property
+    def position_limits(self) -> tuple[Reals, Reals]:
+        """How far each screw itself can be brought: backlash keeps it short of its shaft."""
+        model, now, (lowest, highest) = self.model, self.positions[-1], self.shaft_limits
+        return np.minimum(lowest - model.lead + model.backlash, now), np.maximum(highest - model.lead, now)
 
     def change(self, path: Reals, since: int) -> Reals:
         """The change of M0 expected from a stop of the motors' path to its end."""

@@ -13,9 +13,10 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from station.model.arrays import Reals
-from station.tuning.estimation.posterior import LOOSE, OUTLIER_SIGMAS, History, Hypothesis, ScrewPosterior
+from station.tuning.estimation.posterior import OUTLIER_SIGMAS, History, Hypothesis, ScrewPosterior
 from station.tuning.estimation.screw_model import ScrewModel, prior
 from station.tuning.layout import Flags, ScrewLayout
+from station.tuning.profile import Precision
 
 _CROSSTALK = 0.008  # of the largest effect in a move, on every entry: what the layout leaves out
 _DRIFT = 4e-4  # in M0, from one sweep to the next
@@ -23,7 +24,9 @@ _NOISY_MOVE_SIGMA = 0.05  # in M0: the error of a move that ends or begins with 
 _HIDDEN_SIGMA = 3.0  # the error of a hidden entry
 _VARIANCE_SCALE_RANGE = (0.1, 100.0)
 _VARIANCE_SCALE_WEIGHT = 6.0  # residuals' worth of belief that extraction's stated covariance is right
+_PULL_VARIATION = 0.1  # a window screw's pull, over its own effect, changes by this much in a turn
 _ITERATIONS = 14
+_LOOSE = Precision(0.35, 0.02)  # of a slipping coupler
 
 
 def fit_screws(layout: ScrewLayout, history: History, hypothesis: Hypothesis) -> ScrewPosterior:
@@ -153,11 +156,14 @@ def _mechanical_noise(model: ScrewModel, history: History, hypothesis: Hypothesi
     """The covariance of each change of M0 that comes of inexact moves."""
     ends, directions = hypothesis.shafts(history.path)[history.stops], model.directions
     precisions = [
-        LOOSE if screw in hypothesis.loose else history.precision for screw in range(len(model.layout))
+        _LOOSE if screw in hypothesis.loose else history.profile.precision
+        for screw in range(len(model.layout))
     ]
     share, turns = np.transpose([(precision.share, precision.turns) for precision in precisions])
     fixed = turns * (np.abs(np.diff(ends, axis=0)) > 1e-9) * model.gain(ends[1:])
-    return (directions * np.hypot(share * effects, fixed)[:, None, :] ** 2) @ directions.T
+    pulls = np.where(model.layout.pull_sigma > 0, directions, 0)
+    along = (directions * np.hypot(share * effects, fixed)[:, None, :] ** 2) @ directions.T
+    return _widened(along, (_PULL_VARIATION * effects) ** 2 @ pulls.T**2)
 
 
 def _widened(covariances: Reals, variances: Reals) -> Reals:

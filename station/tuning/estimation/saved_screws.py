@@ -4,17 +4,41 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 
+UNIT_SCATTER = 0.12  # of a gain or a pull, between units of one product
 _MEMORY = 8  # units; older ones fade, so that the figures follow a worn tool or a new batch
 
 
 @dataclass(frozen=True)
+class SavedLaw:
+    """Where a screw begins to bite and where it is tuned, in turns from the withdrawn end of its travel.
+
+    ``change`` is what it does to its entry between the two, by the law of screw_law.py.
+    """
+
+    bite_turns: float
+    tuned_turns: float
+    change: float
+    power: float
+    growth: float
+
+    @property
+    def direction(self) -> float:
+        return math.copysign(1, self.tuned_turns - self.bite_turns)
+
+    @property
+    def depth_turns(self) -> float:
+        return abs(self.tuned_turns - self.bite_turns)
+
+
+@dataclass(frozen=True)
 class SavedScrew:
-    """One screw at its starting position, averaged over ``units`` units.
+    """One screw where it is tuned, or without a ``law`` where it starts, averaged over ``units`` units.
 
     ``per_turn`` is the change of its own entry of M0, and grows by the factor exp(``curvature``) with each
     turn. ``pulls`` holds the changes of other entries as ratios to it, each with its standard deviation.
+    ``law`` is known once a unit has come from afar. ``scatter`` is the relative error of ``per_turn``.
     """
 
     entry: str
@@ -22,6 +46,8 @@ class SavedScrew:
     curvature: float = 0.0
     pulls: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     units: int = 1
+    law: SavedLaw | None = None
+    scatter: float = UNIT_SCATTER
 
     def blended(self, latest: SavedScrew) -> SavedScrew:
         """The running mean with one more unit, unless that shows a different screw altogether."""
@@ -38,7 +64,10 @@ class SavedScrew:
             if old_sigma < 2 * new_sigma:  # else the old ratio was hardly more than a guess
                 pulls[entry] = mean(old, new), math.sqrt(mean(old_sigma**2, new_sigma**2))
         per_turn, curvature = mean(self.per_turn, latest.per_turn), mean(self.curvature, latest.curvature)
-        return SavedScrew(self.entry, per_turn, curvature, pulls, self.units + 1)
+        law = latest.law or self.law
+        if self.law and latest.law and abs(self.law.tuned_turns - latest.law.tuned_turns) < 1:
+            law = SavedLaw(*map(mean, astuple(self.law), astuple(latest.law)))
+        return SavedScrew(self.entry, per_turn, curvature, pulls, self.units + 1, law)
 
 
 @dataclass(frozen=True)

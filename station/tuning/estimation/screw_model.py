@@ -14,14 +14,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from station.model.arrays import Reals
-from station.tuning.estimation.saved_screws import SavedScrew
+from station.tuning.estimation.saved_screws import UNIT_SCATTER, SavedScrew
 from station.tuning.layout import STRONG_PULL, ScrewLayout
 
 GAIN, CURVATURE, BEND, BACKLASH, SLACK = range(5)  # the first rows of a parameter vector; pulls follow
 _ROWS = 5
 
 _GAIN_SIGMA = 3.0  # per turn, in a screw never seen before
-_UNIT_SCATTER = 0.12  # of a gain or a pull, between units of one product
 _UNSTATED_BACKLASH = 0.1  # turns: a screw may have more than it is said to
 _LEAST_BACKLASH_SIGMA = 0.015
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -141,17 +140,17 @@ def prior(layout: ScrewLayout, saved_screws: Mapping[int, SavedScrew]) -> tuple[
         0.06 * travel_scale**2,
     )
     mean[BACKLASH], prior_sigma[BACKLASH] = 0.7 * stated, np.maximum(0.3 * stated, _LEAST_BACKLASH_SIGMA)
-    mean[SLACK], prior_sigma[SLACK] = 0.5, 0.4
+    mean[SLACK], prior_sigma[SLACK] = np.where(layout.engaged, 0, 0.5), np.where(layout.engaged, 0.03, 0.4)
     pulls, pull_sigma = np.zeros_like(layout.pull_sigma), layout.pull_sigma.copy()
     for screw, known in saved_screws.items():
-        mean[GAIN, screw], prior_sigma[GAIN, screw] = known.per_turn, _UNIT_SCATTER * abs(known.per_turn)
+        mean[GAIN, screw], prior_sigma[GAIN, screw] = known.per_turn, known.scatter * abs(known.per_turn)
         mean[CURVATURE, screw] = known.curvature
         prior_sigma[CURVATURE, screw] *= 0.6
         for index, entry in enumerate(layout.entries):
             if entry in known.pulls:
                 ratio, sigma = known.pulls[entry]
                 pulls[index, screw] = ratio
-                pull_sigma[index, screw] = np.hypot(sigma, _UNIT_SCATTER * layout.pull_sigma[index, screw])
+                pull_sigma[index, screw] = np.hypot(sigma, UNIT_SCATTER * layout.pull_sigma[index, screw])
 
     allowed = layout.pull_sigma > 0
     pulling, strong = np.nonzero(allowed)[1], layout.pull_sigma[allowed] == STRONG_PULL

@@ -13,9 +13,10 @@ from station.model.sweep import Sweep
 from station.model.template import Template
 from station.tuning.estimation.extracted_sweep import ExtractedSweep, with_m0, with_ports_exchanged
 from station.tuning.estimation.hypotheses import estimate_screws, negative_log_posterior
-from station.tuning.estimation.posterior import History, Hypothesis, Precision
+from station.tuning.estimation.posterior import History, Hypothesis
 from station.tuning.layout import ScrewLayout
-from station.tuning.planning.prediction import scatter
+from station.tuning.planning.prediction import reflection_noise
+from station.tuning.profile import ActuatorProfile
 
 _POOR_FIT = 0.02  # rms, if that is also five times the last
 _PLAIN_MOVE = 0.02  # in M0
@@ -31,9 +32,9 @@ class Tracker:
     """``refusal`` says why the latest sweep could not be read, and is empty if it could."""
 
     def __init__(
-        self, template: Template, layout: ScrewLayout, precision: Precision, start: Hypothesis
+        self, template: Template, layout: ScrewLayout, profile: ActuatorProfile, start: Hypothesis
     ) -> None:
-        self._template, self._layout, self._precision, self._start = template, layout, precision, start
+        self._template, self._layout, self._profile, self._start = template, layout, profile, start
         self._path: Reals = np.zeros((1, len(layout)))
         self._extracted_sweeps: list[ExtractedSweep] = []
         self._orientation_in_doubt = False
@@ -59,16 +60,19 @@ class Tracker:
             return False
         last = self._extracted_sweeps[-1]
         difference = np.sqrt(np.mean(np.abs(sweep.s - last.sweep.s) ** 2))
-        if difference == 0 or self._precision.by_hand:  # a hand may simply not have moved
+        if difference == 0 or self._profile.is_person:  # a hand may simply not have moved
             return bool(difference == 0)
         expected = np.abs(self.posterior.change(path, last.observation.stop)).max()
-        return bool(expected > _PLAIN_MOVE and difference < _DRIFT + 2 * scatter(last.extraction, last.sweep))
+        return bool(expected > _PLAIN_MOVE and difference < _DRIFT + 2 * reflection_noise(last.sweep))
 
-    def see(self, sweep: Sweep, path: Reals) -> Extraction | None:
-        """Learn from the sweep at the end of the motors' path. None, if it cannot be read."""
+    def see(self, sweep: Sweep, path: Reals, extracted: ExtractedSweep | None = None) -> Extraction | None:
+        """Learn from the sweep at the end of the motors' path. None, if it cannot be read.
+
+        The result is the equivalent matrix that the screws bear out. A first sweep may come ``extracted``.
+        """
         self._path = path
         try:
-            self._extracted_sweeps.append(self._read(sweep))
+            self._extracted_sweeps.append(extracted or self._read(sweep))
             self.refusal = ""
         except ExtractionError as error:
             self.refusal = str(error)
@@ -80,11 +84,11 @@ class Tracker:
             is_suspect and not self.refusal and len(self._extracted_sweeps) in _ORIENTATION_CHECKS
         ):
             self._try_reversal()
-        return None if self.refusal else self._extracted_sweeps[-1].extraction
+        return self.last.extraction if self.last and not self.refusal else None
 
     def _history(self, extracted_sweeps: list[ExtractedSweep]) -> History:
         return History(
-            self._path, tuple(extracted.observation for extracted in extracted_sweeps), self._precision
+            self._path, tuple(extracted.observation for extracted in extracted_sweeps), self._profile
         )
 
     def _extract(self, sweep: Sweep, stop: int, guess: Extraction | None) -> ExtractedSweep:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from station.acceptance.wording import describe_detuning
 from station.extraction import Extraction
 from station.model.arrays import Reals
 from station.model.entries import entry_nodes
@@ -42,9 +43,7 @@ def _describe_entry(
     entry = layout.entries[index]
     first, second = entry_nodes(entry, template.order)
     if first == second:
-        megahertz = abs(error) * template.band.bandwidth_hz / 2e6
-        side = "low" if error > 0 else "high"
-        fault = f"Resonator {first} (entry {entry}) is {megahertz:.3g} MHz too {side}"
+        fault = f"Resonator {first} (entry {entry}) is {describe_detuning(error, template)}"
     else:
         side = "strong" if abs(ideal + error) > abs(ideal) else "weak"
         fault = f"Coupling {entry} is {abs(error):.3f} too {side}"

@@ -10,12 +10,13 @@ from station.acceptance import Verdict
 from station.model.arrays import Reals
 from station.model.response import passband_grid, response_and_jacobian
 from station.model.template import Template
-from station.tuning.drive import position_limits
 from station.tuning.estimation.extracted_sweep import ExtractedSweep
+from station.tuning.estimation.faults import Faults
 from station.tuning.estimation.posterior import Observation, ScrewPosterior
-from station.tuning.layout import STRONG_PULL, Flags, ScrewLayout
+from station.tuning.layout import BLIND_TRAVEL, STRONG_PULL, Flags, ScrewLayout
 from station.tuning.planning.centring import UNLIMITED, ReachableSet, best_effects, ideal_m0
 from station.tuning.planning.margins import Margins
+from station.tuning.profile import ActuatorProfile
 
 _NEAR = 0.4  # in M0; from farther away a move misses by more than the target could be refined
 _WORTH_PROBING = 0.002  # in M0
@@ -23,13 +24,8 @@ _WORTH_MOVING = 1e-4
 _OPENS_THE_WAY = 0.15  # a correction that may bring hidden resonators into view
 _MOST_TURNS = 2.0  # of one move, beyond twice the range already explored
 _SETBACK = 0.2  # in M0
-_MOVES_BY_HAND = 5
 
-# For a coupling screw and a resonator screw. At 4 per turn, a first probe must not cancel a coupling.
-_FIRST_PROBE_TURNS = (0.06, 0.18)
-_FIRST_PROBE_BY_HAND_TURNS = (0.125, 0.25)
-_PROBE_GROWTH = (8, 8)  # times the range explored
-_PROBE_GROWTH_BY_HAND = (4, 2)  # a probe that showed nothing may not have been made
+# For a coupling screw and a resonator screw.
 _PROBE_EFFECT = (0.1, 0.3)
 _MOST_EFFECT = (0.15, 2.5)  # of one correction, in M0
 _LONGEST_PROBE_TURNS = 1.5
@@ -55,8 +51,8 @@ class Plan:
 
 
 class Planner:
-    def __init__(self, template: Template, layout: ScrewLayout, *, by_hand: bool) -> None:
-        self._template, self._layout, self._by_hand = template, layout, by_hand
+    def __init__(self, template: Template, layout: ScrewLayout, profile: ActuatorProfile) -> None:
+        self._template, self._layout, self._profile = template, layout, profile
         self.ideal = layout.vector(template.dcm)
         self._fitted_to_unit = False
         self._last: Plan | None = None
@@ -69,7 +65,7 @@ class Planner:
     def reach(self, posterior: ScrewPosterior, extracted: ExtractedSweep, broken: Flags) -> ReachableSet:
         """A screw that is not yet known is taken to be strong enough."""
         layout, model, here = self._layout, posterior.model, posterior.model.effect(posterior.positions[-1])
-        ends = np.sort([model.effect(limit) - here for limit in position_limits(posterior)], axis=0)
+        ends = np.sort([model.effect(limit) - here for limit in posterior.position_limits], axis=0)
         low, high = np.where(posterior.known, ends, [[-UNLIMITED], [UNLIMITED]]) * ~broken
         m0 = layout.vector(extracted.extraction.dcm)
         return ReachableSet(m0, model.directions, low, high, layout.own, layout.on_resonator)
@@ -124,9 +120,9 @@ class Planner:
         if (np.abs(effects[seen]) > _OPENS_THE_WAY).any():
             chosen = seen
 
-        if self._by_hand:
+        if self._profile.is_person:
             weight = self._influence * np.abs(effects) * chosen
-            chosen &= weight >= max(0.2 * weight.max(), np.sort(weight)[-_MOVES_BY_HAND:][0])
+            chosen &= weight >= max(0.2 * weight.max(), np.sort(weight)[-self._profile.moves_per_round :][0])
         return chosen
 
     def _one_per_entry(self, probing: Flags, posterior: ScrewPosterior) -> Flags:
@@ -137,7 +133,7 @@ class Planner:
         return np.isin(np.arange(len(probing)), candidates[firsts])
 
     def _corrections(self, effects: Reals, posterior: ScrewPosterior) -> Reals:
-        here, (lowest, highest) = posterior.positions[-1], position_limits(posterior)
+        here, (lowest, highest) = posterior.positions[-1], posterior.position_limits
         stride = _MOST_TURNS + 2 * posterior.explored
         most = np.take(_MOST_EFFECT, self._layout.on_resonator.astype(int))
         wanted = posterior.model.effect(here) + effects.clip(-most, most)
@@ -148,12 +144,12 @@ class Planner:
     def _probes(self, effects: Reals, posterior: ScrewPosterior) -> Reals:
         """Long enough to stand out from the backlash, and longer each time that little was seen."""
         layout, kind = self._layout, self._layout.on_resonator.astype(int)
-        here, (lowest, highest) = posterior.positions[-1], position_limits(posterior)
-        first = np.take(_FIRST_PROBE_BY_HAND_TURNS if self._by_hand else _FIRST_PROBE_TURNS, kind)
+        here, (lowest, highest) = posterior.positions[-1], posterior.position_limits
+        first = np.take(self._profile.first_probe_turns, kind)
         first = np.maximum(np.minimum(first, (highest - lowest) / 4), 1.2 * layout.most_backlash)
         least = np.where(posterior.explored > 0, first / 2, first)  # the first has taken up the backlash
         safe = np.take(_PROBE_EFFECT, kind) / (np.abs(posterior.gain) + 2 * posterior.gain_sigma)
-        growth = np.take(_PROBE_GROWTH_BY_HAND if self._by_hand else _PROBE_GROWTH, kind)
+        growth = np.take(self._profile.probe_growth, kind)
         size = np.maximum(
             least, np.minimum(safe, np.minimum(growth * posterior.explored, _LONGEST_PROBE_TURNS))
         )
@@ -166,4 +162,10 @@ class Planner:
         room_up, room_down = highest - here, here - lowest
         cramped = np.where(upwards, room_up, room_down) < size
         upwards = np.where(cramped, room_up >= room_down, upwards)
-        return (here + np.where(upwards, size, -size)).clip(lowest, highest)
+        probes = here + np.where(upwards, size, -size)
+
+        # A screw that does nothing is either behind the wall or stuck, and only going in will tell which.
+        deeper = np.minimum(
+            posterior.positions.max(axis=0) + _LONGEST_PROBE_TURNS, BLIND_TRAVEL * layout.highest
+        )
+        return np.where(Faults.of(posterior).silent, deeper, probes).clip(lowest, highest)

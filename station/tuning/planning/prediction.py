@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from station.extraction import Extraction
+from station.extraction.ports import PortLines
 from station.model.arrays import Complexes, Reals
 from station.model.dcm import Dcm
+from station.model.noise import noise_rms
 from station.model.response import port_columns, response, scattering, sensitivities
 from station.model.sweep import Sweep
 from station.tuning.estimation.extracted_sweep import ExtractedSweep
@@ -28,45 +29,49 @@ class Prediction:
     frequency_hz: Reals
     omega: Reals
     matrices: Reals
-    ports: Complexes
+    ports: PortLines
     missed: Complexes
     noise: float
 
     @classmethod
     def of(cls, extracted: ExtractedSweep, entries: Sequence[str], grids: list[Reals]) -> Prediction:
         extraction, sweep = extracted.extraction, extracted.sweep
-        dcm, band, lines = extraction.whole, extraction.band, extraction.ports
-        oriented = sweep.flipped() if extraction.reversed else sweep
+        dcm, band, ports = extraction.whole, extraction.band, extraction.ports
         missed = []
         for grid in grids:
             points = _covering(sweep.frequency_hz, grid)
-            measured_hz = sweep.frequency_hz[points]
-            residual = oriented.s[points] / lines.factors(measured_hz) - response(
-                dcm, band.omega(measured_hz)
-            )
+            measured_hz, measured = sweep.frequency_hz[points], sweep.s[points].copy()
+            if sweep.one_path:
+                measured[:, 1, 1] = extraction.response(measured_hz)[:, 1, 1]
+            oriented = measured[:, ::-1, ::-1] if extraction.reversed else measured
+            residual = ports.deembed(measured_hz, oriented) - response(dcm, band.omega(measured_hz))
             missed.append(_smoothed(measured_hz, residual, grid, 2 * dcm.order + 2))
         frequency_hz = np.concatenate(grids)
-        omega, ports = band.omega(frequency_hz), lines.factors(frequency_hz)
-        noise = scatter(extraction, sweep)
+        omega = band.omega(frequency_hz)
         return cls(
-            dcm, tuple(entries), frequency_hz, omega, dcm.at(omega), ports, np.concatenate(missed), noise
+            dcm,
+            tuple(entries),
+            frequency_hz,
+            omega,
+            dcm.at(omega),
+            ports,
+            np.concatenate(missed),
+            reflection_noise(sweep),
         )
 
     def at(self, m0: Reals) -> tuple[Complexes, Complexes]:
         """S, and its derivatives by the entries, shaped as ``response_and_jacobian`` gives them."""
         changes = {entry: value - self.dcm.m0[entry] for entry, value in zip(self.entries, m0, strict=True)}
         columns = port_columns(self.matrices + self.dcm.array(changes), self.dcm.loss, self.omega)
-        s = self.ports * (scattering(columns) + self.missed)
-        return s, self.ports[:, None] * sensitivities(columns, self.entries)
+        bare, by_entry = scattering(columns) + self.missed, sensitivities(columns, self.entries)
+        return self.ports.embed(self.frequency_hz, bare), self.ports.embed_derivatives(
+            self.frequency_hz, bare, by_entry
+        )
 
 
-def scatter(extraction: Extraction, sweep: Sweep) -> float:
-    """The rms noise of a point in the passband. Second differences leave out the smooth misfit."""
-    points = _covering(sweep.frequency_hz, np.array(extraction.band.edges_hz))
-    residual = sweep.s[points] - extraction.response(sweep.frequency_hz[points])
-    return float(
-        np.median(np.abs(np.diff(residual, 2, axis=0))) / np.sqrt(6 * np.log(2))
-    )  # Rayleigh's median
+def reflection_noise(sweep: Sweep) -> float:
+    """The rms noise of one point of S11."""
+    return float(noise_rms(sweep.frequency_hz, sweep.s[:, 0, 0]))
 
 
 def _covering(measured_hz: Reals, grid: Reals, most: int = 1000) -> slice:

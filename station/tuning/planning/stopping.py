@@ -5,8 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from station.acceptance import judged_band_hz, required_return_loss_db
+from station.model.arrays import loss_db
+from station.model.template import Template
 from station.tuning.planning.planner import Plan
-from station.tuning.planning.prediction import scatter
+from station.tuning.planning.prediction import reflection_noise
 from station.tuning.result import Step
 
 _CALIBRATION_ERROR = 0.002  # in |S11|: the residual directivity and match of a good calibration, -54 dB
@@ -24,11 +29,13 @@ def shortfall(step: Step) -> float:
     return sum(worst.values())
 
 
-def is_marginal(step: Step) -> bool:
-    """Whether noise, or what a calibration leaves, could account for a pass."""
-    if step.extraction is None:
-        return False
-    noise = scatter(step.extraction, step.sweep)
+def is_marginal(step: Step, template: Template) -> bool:
+    """Whether noise, what a calibration leaves, or a port that was not measured could account for a pass."""
+    if step.sweep.one_path and step.extraction:
+        modelled = step.extraction.response(np.linspace(*judged_band_hz(template), 20 * template.order))
+        if loss_db(modelled[:, 1, 1]).min() < required_return_loss_db(template):
+            return True
+    noise = reflection_noise(step.sweep)
     sigmas = {"return_loss": 2 * noise + _CALIBRATION_ERROR, "rejection": 2 * noise}
     return any(
         10 ** (-check.value / 20) * (10 ** (check.margin / 20) - 1) < sigmas[check.kind]

@@ -12,7 +12,11 @@ if TYPE_CHECKING:
 
 
 class Analyser(Protocol):
-    """A network analyser with the unit between its ports."""
+    """A network analyser with the unit between its ports.
+
+    If it also has ``calibrated_span_hz`` and ``sweep_span(start_hz, stop_hz, points)``, the tuner chooses
+    a wide sweep for the coarse stage and a narrow one for the fine.
+    """
 
     def sweep(self) -> skrf.Network | Sweep:
         """Take one fresh two-port sweep."""

@@ -1,0 +1,1 @@
+"""From screws out, shorted or at random depths, into the band."""

@@ -1,0 +1,107 @@
+"""The laws of all of a unit's screws, each helped by what the others have shown."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from station.model.arrays import Reals
+from station.tuning.estimation.saved_screws import SavedLaw, SavedScrew
+from station.tuning.estimation.screw_law import LawPrior, Laws, Track, fit_laws, student
+from station.tuning.layout import Flags, Indices, ScrewLayout
+
+# The least by which screws of one kind in one unit differ: in turns, and in the log of their strength.
+_PLACE_SCATTER = 0.45
+_DEPTH_SCATTER = 0.9
+_GAIN_SCATTER = 0.25
+_AGAINST_SWAP = 26.0  # in chi-squared: more than a misread sweep of each screw would cost
+
+
+@dataclass(frozen=True, eq=False)
+class ScrewLaws:
+    """``responds`` marks the screws that have plainly had an effect."""
+
+    tracks: Sequence[Track]
+    priors: Sequence[LawPrior]
+    laws: Sequence[Laws]
+    responds: Flags
+
+    @classmethod
+    def fit(cls, tracks: Sequence[Track], priors: Sequence[LawPrior], layout: ScrewLayout) -> ScrewLaws:
+        responds = np.array([len(track.changes) > 0 for track in tracks])
+        laws = [fit_laws(track, prior) for track, prior in zip(tracks, priors, strict=True)]
+        lowest = [prior.lowest for prior in priors]
+
+        def pool(among: Flags, teachers: Flags, values: list[Reals], scatter: float) -> None:
+            estimates = np.array([it.estimate(value) for it, value in zip(laws, values, strict=True)])
+            for screw in np.flatnonzero(among):
+                others = estimates[teachers & (np.arange(len(laws)) != screw)]
+                if len(others):
+                    mean, sigma = _population(others[:, 0], others[:, 1], scatter)
+                    laws[screw] = laws[screw].reweighted(student((values[screw] - mean) / sigma) + 0.01)
+
+        def from_withdrawn(turns: list[Reals]) -> list[Reals]:
+            return [each - low for each, low in zip(turns, lowest, strict=True)]
+
+        resonators, everyone = layout.on_resonator, np.ones(len(layout), dtype=bool)
+        pool(everyone, responds, from_withdrawn([it.bite for it in laws]), 2 * _PLACE_SCATTER)
+        if (teachers := responds & resonators).any():
+            usual = np.median([-laws[n].quantile(laws[n].withdrawn, 0.5) for n in np.flatnonzero(teachers)])
+            places = [it.turns_for(abs(usual)) for it in laws]
+            gains = [np.log(np.abs(it.gain(place)) + 1e-9) for it, place in zip(laws, places, strict=True)]
+            pool(resonators, teachers, from_withdrawn(places), _PLACE_SCATTER)
+            pool(resonators, teachers, gains, _GAIN_SCATTER)
+            pool(resonators, teachers, [it.direction for it in laws], 0.7)
+        for kind in (resonators, ~resonators):
+            pool(kind, responds & kind, from_withdrawn([it.tuned for it in laws]), _DEPTH_SCATTER)
+        return cls(tracks, priors, laws, responds)
+
+    @property
+    def misfits(self) -> Reals:
+        return np.array([it.misfit for it in self.laws])
+
+    def better_wiring(self, motors: Indices) -> Indices | None:
+        """The motors with two exchanged, if each of those screws then follows a law and now does not."""
+        for one, other in combinations(np.flatnonzero(self.misfits > _AGAINST_SWAP / 3).tolist(), 2):
+            now = self.misfits[[one, other]].sum()
+            if now > _AGAINST_SWAP and self.misfit_on(one, other) + self.misfit_on(other, one) < now / 4:
+                swapped = motors.copy()
+                swapped[[one, other]] = motors[[other, one]]
+                return swapped
+        return None
+
+    def misfit_on(self, screw: int, other: int) -> float:
+        """That of a screw's entry, were it moved by the other's motor."""
+        turned = replace(self.tracks[screw], turns=self.tracks[other].turns)
+        return fit_laws(turned, self.priors[other]).misfit
+
+    def local(self, screw: int, turns: float, entry: str, sign: float) -> SavedScrew:
+        """The law near one position, as the fine stage describes a screw. ``sign`` is that of its offsets."""
+        laws = self.laws[screw]
+        gain, sigma = laws.estimate(laws.gain(turns))
+        ratios = (np.abs(laws.gain(turns + 0.2)) + 1e-9) / (np.abs(laws.gain(turns - 0.2)) + 1e-9)
+        curvature = float(np.clip(np.log(laws.quantile(ratios, 0.5)) / 0.4, -1, 1))
+        return SavedScrew(entry, sign * gain, curvature, scatter=np.hypot(0.08, sigma / max(abs(gain), 1e-9)))
+
+    def to_save(self, screw: int, tuned_turns: float) -> SavedLaw:
+        """The likeliest law that is tuned where this screw ended."""
+        laws = self.laws[screw]
+        best = int(np.argmax(laws.weights * student((laws.tuned - tuned_turns) / 0.05)))
+        return SavedLaw(
+            bite_turns=float(laws.bite[best] - self.priors[screw].lowest),
+            tuned_turns=float(tuned_turns - self.priors[screw].lowest),
+            change=float(laws.scale[best] * laws.shape(tuned_turns)[best]),
+            power=float(laws.power[best]),
+            growth=float(laws.growth[best]),
+        )
+
+
+def _population(medians: Reals, sigmas: Reals, least_scatter: float) -> tuple[float, float]:
+    """Where one more of these would lie: their weighted mean, and its error with their own scatter."""
+    weights = 1 / (sigmas**2 + least_scatter**2)
+    mean = float(np.average(medians, weights=weights))
+    excess = np.average((medians - mean) ** 2 - sigmas**2, weights=weights)
+    return mean, float(np.sqrt(max(excess, least_scatter**2) + 1 / weights.sum()))

@@ -1,0 +1,108 @@
+"""One sweep as the coarse stage reads it: extracted if the unit is near its band, and else located."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.extraction import Extraction, ExtractionError, extract
+from station.model.arrays import Reals
+from station.model.entries import self_couplings
+from station.model.sweep import Sweep
+from station.model.template import Template
+from station.tuning.coarse.location import Locations, locate_resonators
+from station.tuning.estimation.extracted_sweep import ExtractedSweep, with_m0, with_ports_exchanged
+from station.tuning.layout import Flags
+
+NEAR = 2.3  # in M0: within this, extraction finds every resonator of an ordinary filter
+_TRANSMITS = 0.03  # peak |S21| in the band; with less, extraction would be guessing
+_GOOD_FIT = 0.02  # rms, as in the fine stage
+_LEAST_SIGMA = (0.002, 0.02)  # of a coupling and a resonator: what the other screws' pulls leave unknown
+_INFERRED = 0.4  # of an offset beyond NEAR, which extraction knows only from its effect on the band
+_SIGMA_PER_OFFSET = 0.03  # a cavity far from its band follows Omega only so well
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Each entry's offset from the template, in the template's order, or NaN, and its error.
+
+    ``excluded`` holds, for a resonator's entry that is not seen, the offsets at which it would have been.
+    """
+
+    sweep: Sweep
+    offset: Reals
+    sigma: Reals
+    excluded: dict[int, tuple[Reals, Flags]]
+    extracted: ExtractedSweep | None = None
+
+    @property
+    def is_near(self) -> bool:
+        """Whether the fine stage could go on from here."""
+        return self.extracted is not None and bool(np.nanmax(np.abs(self.offset)) < 1.5 * NEAR)
+
+
+def survey(
+    sweep: Sweep, template: Template, expected: Reals | None, last: Extraction | None, *, is_reversed: bool
+) -> Survey:
+    """``expected`` are the offsets that the screws should have given, and ``last`` the latest extraction."""
+    rows = resonator_rows(template)
+    is_expected_near = expected is not None and np.abs(expected[rows]).max() < NEAR / 2
+    if is_expected_near and (found := _extracted(sweep, template, expected, last, is_reversed)):
+        return found
+    located = locate_resonators(
+        sweep, template, None if expected is None else expected[rows], is_reversed=is_reversed
+    )
+    guess = np.where(located.seen, located.offset, 0.0)
+    is_near = not is_expected_near and np.abs(guess[rows]).max() < NEAR
+    if is_near and (found := _extracted(sweep, template, guess, last, is_reversed)):
+        return found
+    return _from_locations(sweep, located, rows)
+
+
+def resonator_rows(template: Template) -> list[int]:
+    return [list(template.dcm.m0).index(entry) for entry in self_couplings(template.order)]
+
+
+def from_extraction(found: ExtractedSweep, template: Template) -> Survey:
+    offset = np.array([found.extraction.deviation[entry] for entry in template.dcm.m0])
+    is_resonator = np.isin(np.arange(len(offset)), resonator_rows(template))
+    detuning = min(np.abs(offset[is_resonator]).max(), NEAR)
+    # Much of extraction's error is a bias, which drops out of a change; what is left grows with the detuning.
+    sigma = np.hypot(np.take(_LEAST_SIGMA, is_resonator.astype(int)), 0.006 * detuning)
+    sigma = np.hypot(sigma, np.sqrt(np.diag(found.observation.covariance)) * min(0.2 + detuning / 2, 1))
+    sigma = np.hypot(sigma, _INFERRED * (np.abs(offset) - NEAR).clip(0))
+    return Survey(found.sweep, np.where(found.observation.hidden, np.nan, offset), sigma, {}, found)
+
+
+def transmits(sweep: Sweep, template: Template, level: float = _TRANSMITS) -> bool:
+    in_band = np.abs(template.band.omega(sweep.frequency_hz)) <= 1.2
+    return bool(np.abs(sweep.s[in_band, 1, 0]).max(initial=0) > level)
+
+
+def _from_locations(sweep: Sweep, located: Locations, rows: list[int]) -> Survey:
+    sigma = located.sigma.copy()
+    sigma[rows] = np.hypot(np.hypot(sigma[rows], 0.1), _SIGMA_PER_OFFSET * located.offset[rows])
+    excluded = {
+        row: (located.grid, located.excluded[n]) for n, row in enumerate(rows) if not located.seen[row]
+    }
+    return Survey(sweep, np.where(located.seen, located.offset, np.nan), sigma, excluded)
+
+
+def _extracted(
+    sweep: Sweep, template: Template, offsets: Reals | None, last: Extraction | None, is_reversed: bool
+) -> Survey | None:
+    if not transmits(sweep, template):
+        return None
+    design = template.dcm
+    if last is not None and offsets is not None:
+        last = with_m0(last, design, np.array(list(design.m0.values())) + offsets)
+    try:
+        found = extract(sweep, template, previous=last)
+        if found.reversed != is_reversed:  # a detuned unit may only look so, and its screws know better
+            found = extract(sweep, template, previous=with_ports_exchanged(found, design))
+    except ExtractionError:
+        return None
+    extracted = ExtractedSweep.of(sweep, found, design, 0)
+    is_whole = found.fit_rms < _GOOD_FIT and not extracted.observation.hidden[resonator_rows(template)].any()
+    return from_extraction(extracted, template) if is_whole else None
