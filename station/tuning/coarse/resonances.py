@@ -16,13 +16,13 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.ndimage import median_filter
 
 from station.model.arrays import Complexes, Reals
+from station.tuning.coarse.port_model import PortModel
 
-_BACKGROUNDS = (7, 4, 4)  # for each pass, the degree of the polynomial that stands for the unknown line
+_BACKGROUNDS = (7, 3, 2)  # for each pass, the degree of the polynomial that stands for the unknown line
 _SPARE_POLES = 3  # beyond the order, for misfit and for spurious resonances
 _WORTHWHILE = 0.96  # a pole must leave less than this share of the squared error
 _WHITENING = 0.9  # each point less this much of the last, so that smooth misfit weighs less than a narrow dip
 _FAINTEST_DIP = 1.5e-3  # in S; a calibration's residue has features of this size
-_ECHO_PLACES = np.linspace(0.03, 1.3, 90)  # as shares of the line's round trip
 _LEAST_RADIATION = 0.08  # of a broad pole's width; a pole that is less coupled to this port is misfit
 
 
@@ -52,21 +52,17 @@ def port_chain(omega: Reals, reflection: Complexes, order: int, widest: float, l
     about that of a resonator.
     """
     step = float(np.median(np.diff(omega)))
-    most_degree = int(np.clip(np.ptp(omega) / 3, 2, max(len(omega) // 12, 2)))
+    most_degree = int(np.clip(np.ptp(omega) / 3, 2, np.clip(len(omega) // 12, 2, _BACKGROUNDS[0])))
     polynomials = chebyshev.chebvander(np.interp(omega, omega[[0, -1]], [-1, 1]), most_degree).astype(float)
-    phase, echo = _line_phase(omega, reflection, polynomials), np.zeros_like(reflection)
+    port = PortModel.rough(omega, reflection, polynomials)
     poles = np.zeros(0, dtype=complex)
     for degree in _BACKGROUNDS:
-        smooth = polynomials[:, : degree + 1]
-        bare = (reflection - echo) * np.exp(1j * phase)
-        fit = _grown(omega, bare, poles, smooth, order + _SPARE_POLES)
+        fit = _grown(
+            omega, port.deembed(reflection), poles, polynomials[:, : degree + 1], order + _SPARE_POLES
+        )
         faintest_dip = max(_FAINTEST_DIP, 6 * float(np.median(np.abs(fit.residual))))
         poles = fit.resonances(widest, loss + step, faintest_dip, order)
-        residues, line = _normalised(omega, bare, poles, smooth)
-        alone = 1 + _fractions(omega, poles) @ residues
-        quartic = smooth[:, :5]  # enough for a waveguide's phase, and too little to follow an echo's ripple
-        phase = quartic @ np.linalg.lstsq(quartic, phase + np.unwrap(np.angle(line)))[0]
-        echo = _echo(omega, reflection, phase, poles, alone, quartic)
+        port, poles, residues = port.refitted(reflection, poles)
     return PortChain(*_lanczos(poles, residues / 2j), faintest=faintest_dip * (loss + step / 2) / 2)
 
 
@@ -126,49 +122,6 @@ def _grown(omega: Reals, trace: Complexes, poles: Complexes, smooth: Reals, most
         if fit.error < _WORTHWHILE * best.error:
             best = fit
     return best
-
-
-def _line_phase(omega: Reals, reflection: Complexes, smooth: Reals) -> Reals:
-    """The line's round trip, roughly: resonances add delay only here and there, so the median is its own."""
-    steps, turns = np.diff(omega), reflection[1:] * reflection[:-1].conj()
-    close = steps <= 1.3 * np.median(steps)  # the phase may wrap between distant points
-    usual = -np.angle(turns[close].sum()) / np.mean(steps[close])
-    delays = usual - np.angle(turns * np.exp(1j * usual * steps)) / steps
-    basis = smooth[1:, : 1 + min(int(np.ptp(omega) / 12), 2)]
-    fitted = np.full(len(delays), np.median(delays))
-    for _ in range(8):  # quantile regression, by reweighting
-        weights = np.sqrt(np.where(delays > fitted, 0.3, 0.7) / (np.abs(delays - fitted) + 1e-3))
-        fitted = basis @ np.linalg.lstsq(basis * weights[:, None], delays * weights)[0]
-    return np.concatenate([[0], np.cumsum(fitted * steps)])
-
-
-def _normalised(
-    omega: Reals, trace: Complexes, poles: Complexes, smooth: Reals
-) -> tuple[Complexes, Complexes]:
-    """The residues, and the smooth line, such that line * trace = 1 + sum(residues / (Omega - poles))."""
-    products, triangle = np.linalg.qr(trace[:, None] * smooth)
-    columns = np.column_stack([np.ones(len(omega)), _fractions(omega, poles)])
-    rational = np.linalg.qr(columns)[0]
-    line = smooth @ np.linalg.solve(triangle, np.linalg.svd(rational.conj().T @ products)[2][0].conj())
-    line /= np.abs(line) + 1e-300
-    weights = _solve(columns, line * trace)
-    return weights[1:] / weights[0], line / weights[0]
-
-
-def _echo(
-    omega: Reals, reflection: Complexes, phase: Reals, poles: Complexes, alone: Complexes, smooth: Reals
-) -> Complexes:
-    """What a mismatch along the line adds: its own reflection, and a second bounce off the filter."""
-    line = np.exp(-1j * phase)
-    explained = np.linalg.qr(np.hstack([_fractions(omega, poles), smooth]))[0]
-    residual = reflection / line - explained @ (explained.conj().T @ (reflection / line))
-    every = slice(None, None, 1 + len(omega) // 400)
-    scores = np.abs(np.exp(-1j * np.outer(_ECHO_PLACES, phase[every])) @ residual[every])
-    tone = np.exp(1j * _ECHO_PLACES[scores.argmax()] * phase)
-    columns = np.hstack([tone[:, None] * smooth[:, :3], (alone**2 / tone)[:, None] * smooth[:, :3]])
-    apart = columns - explained @ (explained.conj().T @ columns)
-    ridge = 0.01 * np.sqrt(len(omega)) * np.eye(columns.shape[1])  # a slow echo is left to the poles
-    return line * (columns @ _solve(np.vstack([apart, 5 * ridge]), np.pad(residual, (0, len(ridge)))))
 
 
 def _lanczos(poles: Complexes, weights: Complexes) -> tuple[Reals, Reals]:
