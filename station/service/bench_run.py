@@ -103,6 +103,7 @@ class BenchRun:
             on_begin=lambda run_id: self._begin(run_id, rig, bench.notes),
             on_step=lambda step: self.begun.result().show_step(step, lid=lid_drawing(rig.actuator)),
             should_stop=self._stopping.is_set,
+            both_ways=bench.both_ways(self._prompt).sweep,
         )
         return {
             "outcome": run.outcome,
@@ -112,7 +113,7 @@ class BenchRun:
         }
 
     def _accept(self, bench: Bench) -> dict[str, Any]:
-        rig = Rig.for_acceptance(bench, lambda prompt: self.begun.result().ask([], prompt))
+        rig = Rig.for_acceptance(bench, self._prompt)
         run = run_acceptance(
             self._store,
             self._template,
@@ -139,6 +140,9 @@ class BenchRun:
         )
         self.live = LiveRun(state, self._template, screws)
         self.begun.set_result(self.live)
+
+    def _prompt(self, sentence: str) -> None:
+        self.begun.result().ask([], sentence)
 
     def _ask(self, bench: Bench, instructions: Sequence[Instruction]) -> None:
         self.begun.result().ask(instructions)

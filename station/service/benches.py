@@ -10,13 +10,13 @@ from station.bench.checkup import Finding, check_bench
 from station.files.bench import BenchSettings
 from station.model.template import Template
 from station.service.jogging import Jogger
-from station.simulation.unit import SimulatedUnit
+from station.simulation.unit import SimulatedUnit, UnitSettings
 
 _UNITS_KEPT = 500
 
 
 class BenchKeeper:
-    """Opens the bench of a bench file or, without one, a simulated bench that suits the template.
+    """Opens the bench of a bench file or, without one, a simulated one whose units have their screws out.
 
     On a simulated bench a serial number stands for one unit: it is drawn from that number, and it
     stays as the last run left it.
@@ -31,7 +31,7 @@ class BenchKeeper:
         self.jogger = Jogger()
 
     def settings_for(self, template: Template | None) -> BenchSettings:
-        return self._settings or simulated_settings(template)
+        return self._settings or simulated_settings(template, UnitSettings.as_assembled())
 
     def check(self, template: Template | None) -> list[Finding]:
         self.jogger.release()

@@ -15,7 +15,7 @@ from station.runs import StoppedError
 from station.service.problems import ConflictError
 from station.service.schemas import View, view_of
 from station.service.traces import Trace
-from station.service.views import CheckView, EntryView, VerdictView, entries_of
+from station.service.views import CheckView, EntryView, VerdictView, entries_of, resonators_of
 from station.tuning import Instruction, Step
 
 _FOLLOW_SECONDS = 0.05
@@ -33,9 +33,13 @@ def screw_views(screws: Sequence[Screw], turns: Mapping[str, float]) -> list[Scr
 
 
 class SweepView(View):
+    """``resonators_hz`` is where each resonator was seen. A sweep with a ``doubt`` decides no check."""
+
     number: int
     purpose: str
     return_loss_db: float | None
+    doubt: str
+    resonators_hz: dict[int, float]
 
 
 class InstructionView(View):
@@ -121,12 +125,17 @@ class LiveRun:
     def show_step(self, step: Step, **more: Any) -> None:
         state, trace = self.state, Trace.of_unit(step.sweep, self._template)
         names = [(screw.entry, screw.name) for screw in self._screws]
+        entries = (
+            entries_of(step.extraction, names)
+            if step.extraction
+            else resonators_of(step.resonators_hz, self._template, names)
+        )
         self.update(
             sweeps=[*state.sweeps, SweepView.model_validate(step)],
             first_trace=state.first_trace or trace,
             trace=trace,
-            entries=entries_of(step.extraction, names) if step.extraction else [],
-            checks=[CheckView.model_validate(check) for check in step.verdict.checks],
+            entries=entries,
+            checks=[CheckView.model_validate(check) for check in step.verdict.checks if not step.doubt],
             screws=screw_views(self._screws, step.turns),
             **more,
         )

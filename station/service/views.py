@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -90,6 +90,29 @@ def entries_of(found: Extraction, screw_names: Iterable[tuple[str, str]]) -> lis
         )
         for entry, value in found.m0.items()
     ]
+
+
+def resonators_of(
+    resonators_hz: Mapping[int, float], template: Template, screw_names: Iterable[tuple[str, str]]
+) -> list[EntryView]:
+    """Far from its band a unit gives no matrix, but its resonators may still be seen."""
+    band, names, entries = template.band, dict(screw_names), []
+    for node, hertz in resonators_hz.items():
+        entry = f"{node}-{node}"
+        value, wanted = -float(band.omega(hertz)), template.m0.get(entry, 0.0)
+        entries.append(
+            EntryView(
+                entry=entry,
+                screw=names.get(entry, Screw.on(entry).name),
+                resonator=True,
+                value=value,
+                deviation=value - wanted,
+                deviation_hz=hertz - float(band.frequency(-wanted)),
+                uncertainty=None,
+                seen=True,
+            )
+        )
+    return entries
 
 
 @view_of(Check, "margin", "passed")

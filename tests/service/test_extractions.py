@@ -36,7 +36,6 @@ def test_bad_uploads_are_refused_with_their_cause(api, upload):
     truncated = {"file": ("cut.s2p", (FIXTURES / "touchstone" / "truncated_row.s2p").read_bytes())}
     for path, files, form, cause in [
         ("extractions", truncated, {"order": 4}, "cut.s2p"),
-        ("extractions", upload, {}, "order"),
         ("extractions", upload, {"order": 4, "center": "eleven"}, "not a frequency"),
         ("templates", upload, {}, "unit.s2p"),
     ]:

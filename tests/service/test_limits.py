@@ -53,7 +53,8 @@ def test_the_command_the_service_and_the_certificate_agree_on_every_check(
     assert api.read(f"templates/{digest}")["limits"]["entry_tolerances"] == {"2-2": 0.05, "1-2": 0.05}
 
 
-def test_a_tuning_run_ends_on_the_page_as_it_is_stored(api):
+def test_a_tuning_run_ends_on_the_page_as_it_is_stored(serve):
+    api = serve("[simulation]")
     digest = api.add(replace(EVERY_LIMIT, limits=replace(EVERY_LIMIT.limits, ports=Ports())))
     for kind in ("tuning", "acceptance"):
         state = api.run(kind, template=digest)

@@ -109,7 +109,7 @@ def test_a_reload_in_mid_run_loses_nothing_and_stop_is_in_view_on_a_tablet(api, 
 
     page.reload()
     expect(readouts).to_have_text(before, use_inner_text=True)
-    expect(page.locator("#tune .legend")).to_contain_text("template")
+    expect(page.locator("#tune .legend")).to_contain_text("resonators")  # on their way into the band
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
     page.locator("#tune .gauge").last.scroll_into_view_if_needed()

@@ -27,6 +27,10 @@ def test_a_simulated_unit_stays_as_tuning_left_it(api):
         untouched["verdict"]["return_loss_db"], abs=0.1
     )
     assert tuned["sweeps"][-1]["return_loss_db"] >= 22
+    approach = [
+        max(sweep["resonators_hz"].values()) for sweep in tuned["sweeps"] if sweep["purpose"] == "coarse"
+    ]
+    assert approach[0] > 11.1e9 > approach[-1]  # its screws were out, and it came down into the band
     assert tuned == api.read(f"runs/{tuned['id']}") == api.ending(tuned["id"])
 
     other = api.run("acceptance", "A-2")
@@ -39,7 +43,8 @@ def test_a_simulated_unit_stays_as_tuning_left_it(api):
     assert all(run["simulated"] for run in api.read("records")["runs"])
 
 
-def test_by_hand_each_move_waits_for_its_own_confirmation(api):
+def test_by_hand_each_move_waits_for_its_own_confirmation(serve):
+    api = serve("[simulation]")  # a unit near its band takes fewer moves
     run_id = api.start("tuning", manual=True)
     for state in api.events(run_id):
         if move := state["move"]:

@@ -21,23 +21,15 @@ const decibels = (depth) => ({ range: [-depth, depth / 30], ticksuffix: " dB" })
 const ends = ({ frequency_hz }) => [frequency_hz[0], frequency_hz.at(-1)];
 
 function response(content) {
-  const { filter, trace, reference, before, trail } = content;
-  // While the passband travels in, the axis stays as wide as the first sweep, so that it is seen to move.
-  const spans = (trail.length ? [trace, ...trail] : [trace ?? reference]).flatMap(ends);
-  const span = [Math.min(...spans), Math.max(...spans)];
-  const plot = new FrequencyPlot(content, span, decibels(depthOf(reference, filter.limits)));
-  trail.forEach((earlier, place) => {
-    const faded = { opacity: 0.15 + (0.35 * (place + 1)) / trail.length, hoverinfo: "skip" };
-    const legend = { showlegend: place === trail.length - 1, legendrank: 3 };
-    plot.curve(
-      earlier,
-      earlier.s21_db,
-      "S21 earlier",
-      { ...solid("s21"), width: 1 },
-      { ...faded, ...legend },
-    );
-  });
-  if (!trail.length) plot.curve(before, before?.s11_db, "S11 at first", EARLIER, { legendrank: 3 });
+  const { filter, trace, reference, before, approach } = content;
+  const depth = depthOf(reference, filter.limits);
+  // While the passband travels in, the axis holds its whole way, so that it is seen to move.
+  const way = approach?.flatMap(Object.values) ?? [];
+  const [low, high] = [Math.min, Math.max].map((end) => end(...way, ...around(filter, 1)));
+  const span = way.length ? [low - (high - low) / 12, high + (high - low) / 12] : ends(trace ?? reference);
+  const plot = new FrequencyPlot(content, span, decibels(depth));
+  plot.curve(before, before?.s11_db, "S11 at first", EARLIER, { legendrank: 3 });
+  if (approach) drawApproach(plot, approach, depth);
   plot.compare(["s11", "s21", "s22"]);
   if (filter.limits) {
     plot.limit(judgedBand(filter), -filter.limits.return_loss_db, 1);
@@ -45,6 +37,23 @@ function response(content) {
   }
   plot.failures("return_loss", "rejection");
   return plot;
+}
+
+/** Each resonator's track, a row lower with each sweep. */
+function drawApproach(plot, approach, depth) {
+  const levelOf = (sweep) => -depth * (0.22 + (0.4 * sweep) / Math.max(approach.length - 1, 4));
+  const resonators = [...new Set(approach.flatMap(Object.keys))];
+  for (const resonator of resonators) {
+    const seen = [...approach.keys()].filter((sweep) => resonator in approach[sweep]);
+    const track = { frequency_hz: seen.map((sweep) => approach[sweep][resonator]) };
+    plot.curve(track, seen.map(levelOf), "resonators", EARLIER, {
+      mode: "lines+markers",
+      marker: { color: colour("ink"), size: seen.map((sweep) => (sweep === seen.at(-1) ? 8 : 4)) },
+      hoverinfo: "skip",
+      legendgroup: "resonators",
+      showlegend: resonator === resonators[0],
+    });
+  }
 }
 
 /** Deep enough for skirts, masks and the lobes between zeros. It follows the reference, and so stands still. */

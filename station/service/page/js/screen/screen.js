@@ -21,10 +21,11 @@ export class Screen {
 
   /**
    * `filter` has passband_hz and may have limits. `trace` is solid and `reference` dashed. `before` is the
-   * first sweep of a run, `trail` its sweeps while the passband travels in, and `checks` those of `trace`.
+   * first sweep of a run, and `checks` are those of `trace`. While the passband travels in, `approach` has
+   * for each sweep so far the frequency of each resonator.
    */
   show(filter, { trace, reference = filter?.response, ...more }) {
-    const defaults = { name: "", referenceName: "template", trail: [], checks: [] };
+    const defaults = { name: "", referenceName: "template", checks: [] };
     const given = Object.fromEntries(Object.entries(more).filter(([, value]) => value));
     this.#content = filter && { ...defaults, ...given, filter, trace, reference };
     this.#draw();

@@ -28,8 +28,7 @@ const screen = new Screen(parts.screen);
 const handMoves = new HandMoves(parts);
 const READY = ["idle", "Ready", "Enter a serial number and start."];
 const TITLES = { ...OUTCOMES, pass: "Tuned", fail: "Not tuned", running: "Tuning" };
-const TRAIL = 5; // sweeps
-let latest = null; // the station's last tuning run, with its template and the traces seen of it
+let latest = null; // the station's last tuning run, with its template
 let shownFor = null; // the product that was chosen when `latest` came
 let starting = false;
 
@@ -61,8 +60,7 @@ export function enter() {
 
 function receive(run) {
   const isNew = run?.id !== latest?.run.id;
-  latest = run && (isNew ? { run, traces: new Map() } : Object.assign(latest, { run }));
-  if (run?.trace) latest.traces.set(run.sweeps.length, run.trace).delete(run.sweeps.length - TRAIL);
+  latest = run && (isNew ? { run } : Object.assign(latest, { run }));
   if (run?.outcome === "running") {
     fields.serial.value = run.serial;
     fields.manual.checked = run.manual;
@@ -100,7 +98,7 @@ function render() {
   showProgress(parts.progress, run?.sweeps ?? [], template?.limits.return_loss_db);
   showLid(parts.lid, run?.lid);
   showMargins(parts.margins, run?.move || isCoarse(run) ? [] : checks);
-  fillList(parts.findings, run ? [...remarks(run), ...run.notes] : []);
+  fillList(parts.findings, run ? [...remarks(run), ...run.notes, doubtOf(run)] : []);
   fill(parts.actions, run && run.outcome !== "running" && actions(run));
   showScrews(parts.screws, {
     entries: run?.entries,
@@ -110,11 +108,17 @@ function render() {
     whenNone: "During a run, each screw shows here with its error in MHz.",
   });
   const before = run?.sweeps.length > 1 && run.first_trace;
-  const trail = before && isCoarse(run) && [before, ...[...latest.traces.values()].slice(0, -1)];
-  screen.show(template, { trace: run?.trace, before, trail, checks });
+  const approach = isCoarse(run) && run.sweeps.map(({ resonators_hz }) => resonators_hz);
+  screen.show(template, { trace: run?.trace, before, approach, checks: approach ? [] : checks });
 }
 
-const isCoarse = (run) => run?.outcome === "running" && run.sweeps.at(-1)?.purpose === "coarse";
+/** The unit is still far from its band: it came here by a coarse move, or its first sweep gave no couplings. */
+function isCoarse(run) {
+  const purpose = run?.outcome === "running" && run.sweeps.at(-1)?.purpose;
+  return purpose === "coarse" || (purpose === "start" && run.entries.every(({ resonator }) => resonator));
+}
+
+const doubtOf = (run) => run.outcome === "running" && !isCoarse(run) && run.sweeps.at(-1)?.doubt;
 
 function renderStatus(run) {
   if (run) {
