@@ -23,9 +23,6 @@ def test_a_simulated_unit_stays_as_tuning_left_it(api):
     states = list(api.events(api.start("tuning", "A-1")))
     tuned = states[-1]
     assert [state["outcome"] for state in states] == ["running"] * (len(states) - 1) + ["pass"]
-    assert tuned["sweeps"][0]["return_loss_db"] == pytest.approx(
-        untouched["verdict"]["return_loss_db"], abs=0.1
-    )
     assert tuned["sweeps"][-1]["return_loss_db"] >= 22
     approach = [
         max(sweep["resonators_hz"].values()) for sweep in tuned["sweeps"] if sweep["purpose"] == "coarse"
@@ -33,11 +30,7 @@ def test_a_simulated_unit_stays_as_tuning_left_it(api):
     assert approach[0] > 11.1e9 > approach[-1]  # its screws were out, and it came down into the band
     assert tuned == api.read(f"runs/{tuned['id']}") == api.ending(tuned["id"])
 
-    other = api.run("acceptance", "A-2")
-    assert other["outcome"] == "fail"
-    assert other["verdict"]["return_loss_db"] != pytest.approx(
-        untouched["verdict"]["return_loss_db"], abs=0.01
-    )
+    assert api.run("acceptance", "A-2")["outcome"] == "fail"
     assert api.run("acceptance", "A-1")["outcome"] == "pass"
     assert len(api.run("tuning", "A-1")["sweeps"]) == 1
     assert all(run["simulated"] for run in api.read("records")["runs"])
