@@ -223,7 +223,7 @@ def _breaks(inspection: Inspection) -> tuple[Indices, list[Defect]]:
     for places, errors, sentence in findings:
         allowed = np.full(errors.shape, match)
         allowed[:, S21] = np.maximum(deepest, match * np.abs(traces.values[places, S21]))
-        notable = (errors > _NOTABLE * allowed).any(axis=1)
+        notable = np.asarray((errors > _NOTABLE * allowed).any(axis=1))
         notable[notable] = (errors[notable] > _own_roughness(inspection, places[notable])).any(axis=1)
         if notable.any():
             cause = sentence.format(_listed(grid[places[notable]]))
