@@ -14,7 +14,7 @@ from station.model.sweep import Sweep
 from station.model.template import Template
 from station.tuning.coarse.diagnosis import describe_lost, describe_silent, shows_no_unit
 from station.tuning.coarse.stage import CoarseStage
-from station.tuning.coarse.survey import NEAR, from_extraction, resonator_rows, transmits
+from station.tuning.coarse.survey import NEAR, from_extraction, may_be_near, resonator_rows, transmits
 from station.tuning.drive import Drive
 from station.tuning.estimation.carry_over import recall, remember
 from station.tuning.estimation.designed_screws import designed_screws
@@ -154,17 +154,17 @@ class TuningSession:
 
     def _start_near(self, sweep: Sweep) -> Extraction | None:
         """Begin with the fine stage, if the first sweep shows a unit that it can manage."""
-        if not transmits(sweep, self._template, 0.01):
+        layout, template = self._layout, self._template
+        place = (-layout.lowest / (layout.highest - layout.lowest))[layout.on_resonator]
+        at_an_end = len(place) and np.median(np.minimum(place, 1 - place)) < _END_OF_TRAVEL
+        if not (transmits(sweep, template, 0.5) if at_an_end else may_be_near(sweep, template)):
             return None
-        layout = self._layout
         start = Hypothesis(np.arange(len(layout)), self._expected)
         fine = FineStage(self._template, layout, self._profile, self._drive, start, self._stuck)
         found = fine.observe(sweep)
         if found is None or fine.tracker.last is None:
             return None
         first = from_extraction(fine.tracker.last, self._template)
-        place = (-layout.lowest / (layout.highest - layout.lowest))[layout.on_resonator]
-        at_an_end = len(place) and np.median(np.minimum(place, 1 - place)) < _END_OF_TRAVEL
         detuning = np.nanmax(np.abs(first.offset[resonator_rows(self._template)]), initial=0)
         if (
             detuning > (_NEARLY_TUNED if at_an_end else NEAR)

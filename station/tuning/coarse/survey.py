@@ -16,7 +16,10 @@ from station.tuning.estimation.extracted_sweep import ExtractedSweep, with_m0, w
 from station.tuning.layout import Flags
 
 NEAR = 2.3  # in M0: within this, extraction finds every resonator of an ordinary filter
+_WORTH_EXTRACTING = 1.6  # farther out, it is slow, and the next move needs no such precision
+_EXPECTED_NEAR = 0.7  # a move that aims this near seldom misses by more than that
 _TRANSMITS = 0.03  # peak |S21| in the band; with less, extraction would be guessing
+_PASSES_THE_BAND = 0.3  # which takes every resonator within a bandwidth or so
 _GOOD_FIT = 0.02  # rms, as in the fine stage
 _LEAST_SIGMA = (0.002, 0.02)  # of a coupling and a resonator: what the other screws' pulls leave unknown
 _INFERRED = 0.4  # of an offset beyond NEAR, which extraction knows only from its effect on the band
@@ -47,17 +50,27 @@ def survey(
 ) -> Survey:
     """``expected`` are the offsets that the screws should have given, and ``last`` the latest extraction."""
     rows = resonator_rows(template)
-    is_expected_near = expected is not None and np.abs(expected[rows]).max() < NEAR / 2
+    is_expected_near = expected is not None and np.abs(expected[rows]).max() < _EXPECTED_NEAR
     if is_expected_near and (found := _extracted(sweep, template, expected, last, is_reversed)):
         return found
     located = locate_resonators(
         sweep, template, None if expected is None else expected[rows], is_reversed=is_reversed
     )
     guess = np.where(located.seen, located.offset, 0.0)
-    is_near = not is_expected_near and np.abs(guess[rows]).max() < NEAR
+    # With a resonator lost, extraction is slow, and can infer it only through tuned neighbours.
+    reach = _WORTH_EXTRACTING if located.seen[rows].all() else _EXPECTED_NEAR
+    is_near = not is_expected_near and np.abs(guess[rows]).max() < reach
     if is_near and (found := _extracted(sweep, template, guess, last, is_reversed)):
         return found
     return _from_locations(sweep, located, rows)
+
+
+def may_be_near(sweep: Sweep, template: Template) -> bool:
+    """Whether a first sweep is worth extracting: it passes the band, or all that it shows is near."""
+    if transmits(sweep, template, _PASSES_THE_BAND) or not transmits(sweep, template, _TRANSMITS / 10):
+        return transmits(sweep, template)
+    located, rows = locate_resonators(sweep, template), resonator_rows(template)
+    return bool(np.abs(located.offset[rows][located.seen[rows]]).max(initial=0) < 1.2 * NEAR)
 
 
 def resonator_rows(template: Template) -> list[int]:
