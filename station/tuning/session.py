@@ -14,7 +14,14 @@ from station.model.sweep import Sweep
 from station.model.template import Template
 from station.tuning.coarse.diagnosis import describe_lost, describe_silent, shows_no_unit
 from station.tuning.coarse.stage import CoarseStage
-from station.tuning.coarse.survey import NEAR, from_extraction, may_be_near, resonator_rows, transmits
+from station.tuning.coarse.survey import (
+    GOOD_FIT,
+    NEAR,
+    from_extraction,
+    may_be_near,
+    resonator_rows,
+    transmits,
+)
 from station.tuning.drive import Drive
 from station.tuning.estimation.carry_over import recall, remember
 from station.tuning.estimation.designed_screws import designed_screws
@@ -145,7 +152,10 @@ class TuningSession:
         if not self.history and (found := self._start_near(sweep)):
             return found
         if self._fine is None:
+            wiring = (*self._coarse.motors, self._coarse.is_reversed)
             extracted = self._coarse.observe(sweep, shafts).extracted
+            if wiring != (*self._coarse.motors, self._coarse.is_reversed):  # a fresh start
+                self._least_distance, self._stuck = np.inf, np.zeros_like(self._stuck)
             return extracted.extraction if extracted else None
         found = self._fine.observe(sweep)
         if found and self._fine.tracker.last:
@@ -166,10 +176,7 @@ class TuningSession:
             return None
         first = from_extraction(fine.tracker.last, self._template)
         detuning = np.nanmax(np.abs(first.offset[resonator_rows(self._template)]), initial=0)
-        if (
-            detuning > (_NEARLY_TUNED if at_an_end else NEAR)
-            or found.fit_rms > 0.02 < detuning - _NEARLY_TUNED
-        ):
+        if detuning > (_NEARLY_TUNED if at_an_end or found.fit_rms > GOOD_FIT else NEAR):
             return None
         self._fine, self._fine_stages = fine, 1
         self._coarse.record(first, self._drive.path[-1])

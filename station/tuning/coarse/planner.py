@@ -50,13 +50,13 @@ def plan_coarse_move(
     )
     lowest, highest = np.array([(prior.lowest, prior.highest) for prior in fitted.priors]).T
     is_saved = np.array([prior.saved is not None for prior in fitted.priors])
-    deepest = np.where(
-        fitted.responds, highest, np.maximum(_blind_limit(fitted, layout, lowest, highest), here)
-    )
+    is_seen = np.isfinite(offset)
+    is_followed = is_seen & fitted.responds & fitted.lawful
+    limit = _blind_limit(fitted, layout, lowest, highest, is_seen)
+    deepest = np.where(is_followed, highest, np.maximum(limit, here))
     stride = np.where(fitted.responds, _LONGEST_STEP_TURNS, _BLIND_STEP_TURNS)
     stride = np.where(is_saved & (here == 0), np.inf, stride)
 
-    is_seen = np.isfinite(offset)
     is_hidden = layout.on_resonator & ~is_seen
     goals = np.array([
         _search(laws, lowest[n], deepest[n]) if is_hidden[n] else _aim(laws, here[n], fitted.responds[n])
@@ -114,11 +114,15 @@ def _search(laws: Laws, lowest: float, deepest: float) -> float:
     return float(places[chances.argmax()])
 
 
-def _blind_limit(fitted: ScrewLaws, layout: ScrewLayout, lowest: Reals, highest: Reals) -> Reals:
-    """How deep a screw may go that has shown nothing: a little beyond where its like are tuned."""
+def _blind_limit(
+    fitted: ScrewLaws, layout: ScrewLayout, lowest: Reals, highest: Reals, is_seen: Flags
+) -> Reals:
+    """How deep a screw may go whose effect is not followed: a little beyond where its like are tuned."""
     limits = lowest + BLIND_TRAVEL * (highest - lowest)
+    # While its entry is in view and unchanged, a screw is surely not deep, wherever its travel is counted from.
+    limits = np.where(is_seen & ~fitted.responds, BLIND_TRAVEL * highest, limits)
     tuned, sigma = np.array([it.estimate(it.tuned) for it in fitted.laws]).T
-    is_placed = fitted.responds & (sigma < 0.5) & layout.on_resonator
+    is_placed = fitted.responds & fitted.lawful & (sigma < 0.5) & layout.on_resonator
     if is_placed.any():
         beyond = lowest + (tuned - lowest)[is_placed].max() + _BEYOND_SIBLINGS_TURNS
         limits = np.where(

@@ -17,7 +17,7 @@ from station.tuning.layout import Flags, Indices, ScrewLayout
 _PLACE_SCATTER = 0.45
 _DEPTH_SCATTER = 0.9
 _GAIN_SCATTER = 0.25
-_AGAINST_SWAP = 26.0  # in chi-squared: more than a misread sweep of each screw would cost
+_MISREAD = 13.0  # in chi-squared: more than one misread sweep can cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +63,18 @@ class ScrewLaws:
     def misfits(self) -> Reals:
         return np.array([it.misfit for it in self.laws])
 
+    @property
+    def lawful(self) -> Flags:
+        """The screws whose track some law explains, but for one misread sweep."""
+        return self.misfits < _MISREAD
+
     def better_wiring(self, motors: Indices) -> Indices | None:
         """The motors with two exchanged, if each of those screws then follows a law and now does not."""
-        for one, other in combinations(np.flatnonzero(self.misfits > _AGAINST_SWAP / 3).tolist(), 2):
+        for one, other in combinations(
+            np.flatnonzero(self.responds & (self.misfits > _MISREAD / 3)).tolist(), 2
+        ):
             now = self.misfits[[one, other]].sum()
-            if now > _AGAINST_SWAP and self.misfit_on(one, other) + self.misfit_on(other, one) < now / 4:
+            if now > _MISREAD and self.misfit_on(one, other) + self.misfit_on(other, one) < now / 4:
                 swapped = motors.copy()
                 swapped[[one, other]] = motors[[other, one]]
                 return swapped

@@ -20,7 +20,7 @@ _WORTH_EXTRACTING = 1.6  # farther out, it is slow, and the next move needs no s
 _EXPECTED_NEAR = 0.7  # a move that aims this near seldom misses by more than that
 _TRANSMITS = 0.03  # peak |S21| in the band; with less, extraction would be guessing
 _PASSES_THE_BAND = 0.3  # which takes every resonator within a bandwidth or so
-_GOOD_FIT = 0.02  # rms, as in the fine stage
+GOOD_FIT = 0.02  # rms, as in the fine stage
 _LEAST_SIGMA = (0.002, 0.02)  # of a coupling and a resonator: what the other screws' pulls leave unknown
 _INFERRED = 0.4  # of an offset beyond NEAR, which extraction knows only from its effect on the band
 _SIGMA_PER_OFFSET = 0.03  # a cavity far from its band follows Omega only so well
@@ -117,5 +117,5 @@ def _extracted(
     except ExtractionError:
         return None
     extracted = ExtractedSweep.of(sweep, found, design, 0)
-    is_whole = found.fit_rms < _GOOD_FIT and not extracted.observation.hidden[resonator_rows(template)].any()
+    is_whole = found.fit_rms < GOOD_FIT and not extracted.observation.hidden[resonator_rows(template)].any()
     return from_extraction(extracted, template) if is_whole else None
