@@ -15,7 +15,6 @@ from station.model.template import Template
 from station.tuning.coarse.diagnosis import describe_lost, describe_silent, shows_no_unit
 from station.tuning.coarse.stage import CoarseStage
 from station.tuning.coarse.survey import (
-    GOOD_FIT,
     NEAR,
     from_extraction,
     may_be_near,
@@ -176,7 +175,7 @@ class TuningSession:
             return None
         first = from_extraction(fine.tracker.last, self._template)
         detuning = np.nanmax(np.abs(first.offset[resonator_rows(self._template)]), initial=0)
-        if detuning > (_NEARLY_TUNED if at_an_end or found.fit_rms > GOOD_FIT else NEAR):
+        if detuning > (_NEARLY_TUNED if at_an_end or not first.fits else NEAR):
             return None
         self._fine, self._fine_stages = fine, 1
         self._coarse.record(first, self._drive.path[-1])

@@ -143,7 +143,9 @@ class WaveguideBench(MilledBench):
             chain = (
                 chain @ half @ shunt(now * frequency_hz / band.center_hz) @ half @ shunt(windows[node + 1])
             )
-        return skrf.network.a2s(chain, z0=1)
+        s = skrf.network.a2s(chain, z0=1)
+        s[:, 0, 1] = s[:, 1, 0]  # the determinant of a long chain loses its digits
+        return s
 
 
 class ComblineBench(MilledBench):

@@ -43,7 +43,8 @@ def describe_silent(coarse: CoarseStage, layout: ScrewLayout, stuck: Flags) -> I
         turns = np.ptp(coarse.laws.tracks[screw].turns)
         yield (
             f"{layout.names[screw]} is stuck: {turns:.1f} turns did not change entry "
-            f"{layout.entry_of(screw)}. Check its lock nut, coupler and cable, and that it is long enough and turns inward."
+            f"{layout.entry_of(screw)}. Check its lock nut, coupler and cable, "
+            "and that it is long enough and turns inward."
         )
 
 

@@ -17,6 +17,7 @@ _BLIND_STEP_TURNS = 2.5  # a screw that bites at once stays short of a usual dep
 _SHORTEST_PROBE_TURNS = 0.15  # three times the usual backlash
 _LONGEST_STEP_TURNS = 4.0
 _BEYOND_SIBLINGS_TURNS = 2.0  # the screws of a unit are tuned within about this of each other
+_FOLLOWED_STEP_TURNS = 1.5  # beyond that, and only after a move that plainly worked
 _VIEW = 1.8  # in M0: within this of the band, a resonator shows through tuned neighbours
 
 # In M0, for a coupling and a resonator: too near to be worth a move, and near enough for the fine stage.
@@ -51,9 +52,9 @@ def plan_coarse_move(
     lowest, highest = np.array([(prior.lowest, prior.highest) for prior in fitted.priors]).T
     is_saved = np.array([prior.saved is not None for prior in fitted.priors])
     is_seen = np.isfinite(offset)
-    is_followed = is_seen & fitted.responds & fitted.lawful
+    is_followed = fitted.lawful & np.array([track.follows for track in fitted.tracks])
     limit = _blind_limit(fitted, layout, lowest, highest, is_seen)
-    deepest = np.where(is_followed, highest, np.maximum(limit, here))
+    deepest = np.minimum(np.maximum(limit, here + is_followed * _FOLLOWED_STEP_TURNS), highest)
     stride = np.where(fitted.responds, _LONGEST_STEP_TURNS, _BLIND_STEP_TURNS)
     stride = np.where(is_saved & (here == 0), np.inf, stride)
 
@@ -77,7 +78,7 @@ def plan_coarse_move(
 
     # A coupling is hardly seen from afar. Its screw goes in with the others only if it is plainly withdrawn.
     is_vague = ~layout.on_resonator & ~(sigma < _HANDOVER[0]) & ~(np.abs(offset) > 2.5 * sigma)
-    is_withdrawn = (here < lowest + 1) | (here > 0) | is_saved
+    is_withdrawn = (here <= lowest + 2) | (here > 0) | is_saved
     wanted = np.where(is_vague, is_withdrawn & (np.abs(goals - here) > 0.4), is_off) & ~stuck
     wanted &= np.abs(goals - here) > 1e-3
     wanted &= ~_shares_an_entry(wanted, layout)
@@ -119,7 +120,7 @@ def _blind_limit(
 ) -> Reals:
     """How deep a screw may go whose effect is not followed: a little beyond where its like are tuned."""
     limits = lowest + BLIND_TRAVEL * (highest - lowest)
-    # While its entry is in view and unchanged, a screw is surely not deep, wherever its travel is counted from.
+    # While its entry is in view and unchanged, a screw is not deep, wherever its travel is counted from.
     limits = np.where(is_seen & ~fitted.responds, BLIND_TRAVEL * highest, limits)
     tuned, sigma = np.array([it.estimate(it.tuned) for it in fitted.laws]).T
     is_placed = fitted.responds & fitted.lawful & (sigma < 0.5) & layout.on_resonator

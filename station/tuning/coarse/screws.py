@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 
@@ -69,16 +68,26 @@ class ScrewLaws:
         return self.misfits < _MISREAD
 
     def better_wiring(self, motors: Indices) -> Indices | None:
-        """The motors with two exchanged, if each of those screws then follows a law and now does not."""
-        for one, other in combinations(
-            np.flatnonzero(self.responds & (self.misfits > _MISREAD / 3)).tolist(), 2
+        """The motors with two exchanged, if a screw that follows no law then does, and the other still does."""
+        worst = int(self.misfits.argmax())
+        if self.lawful[worst]:
+            return None
+        others = [
+            other for other in range(len(motors)) if other != worst and np.ptp(self.tracks[other].turns)
+        ]
+        gains = {
+            other: self.misfits[[worst, other]].sum() - misfit - self.misfit_on(other, worst)
+            for other in others
+            if (misfit := self.misfit_on(worst, other)) < self.misfits[worst] / 4
+        }
+        ranked = sorted(gains, key=gains.__getitem__, reverse=True)
+        if not ranked or gains[ranked[0]] < max(
+            [_MISREAD, *(gains[other] + _MISREAD / 3 for other in ranked[1:])]
         ):
-            now = self.misfits[[one, other]].sum()
-            if now > _MISREAD and self.misfit_on(one, other) + self.misfit_on(other, one) < now / 4:
-                swapped = motors.copy()
-                swapped[[one, other]] = motors[[other, one]]
-                return swapped
-        return None
+            return None
+        swapped = motors.copy()
+        swapped[[worst, ranked[0]]] = motors[[ranked[0], worst]]
+        return swapped
 
     def misfit_on(self, screw: int, other: int) -> float:
         """That of a screw's entry, were it moved by the other's motor."""

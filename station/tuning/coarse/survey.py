@@ -16,11 +16,12 @@ from station.tuning.estimation.extracted_sweep import ExtractedSweep, with_m0, w
 from station.tuning.layout import Flags
 
 NEAR = 2.3  # in M0: within this, extraction finds every resonator of an ordinary filter
+_FARTHEST = 3.5  # a resonator beyond this is fitted by bending the couplings beside it
 _WORTH_EXTRACTING = 1.6  # farther out, it is slow, and the next move needs no such precision
 _EXPECTED_NEAR = 0.7  # a move that aims this near seldom misses by more than that
 _TRANSMITS = 0.03  # peak |S21| in the band; with less, extraction would be guessing
 _PASSES_THE_BAND = 0.3  # which takes every resonator within a bandwidth or so
-GOOD_FIT = 0.02  # rms, as in the fine stage
+_GOOD_FIT = 0.02  # rms, as in the fine stage
 _LEAST_SIGMA = (0.002, 0.02)  # of a coupling and a resonator: what the other screws' pulls leave unknown
 _INFERRED = 0.4  # of an offset beyond NEAR, which extraction knows only from its effect on the band
 _SIGMA_PER_OFFSET = 0.03  # a cavity far from its band follows Omega only so well
@@ -40,9 +41,13 @@ class Survey:
     extracted: ExtractedSweep | None = None
 
     @property
+    def fits(self) -> bool:
+        return self.extracted is not None and self.extracted.extraction.fit_rms < _GOOD_FIT
+
+    @property
     def is_near(self) -> bool:
         """Whether the fine stage could go on from here."""
-        return self.extracted is not None and bool(np.nanmax(np.abs(self.offset)) < 1.5 * NEAR)
+        return self.extracted is not None and bool(np.nanmax(np.abs(self.offset)) < _FARTHEST)
 
 
 def survey(
@@ -51,7 +56,8 @@ def survey(
     """``expected`` are the offsets that the screws should have given, and ``last`` the latest extraction."""
     rows = resonator_rows(template)
     is_expected_near = expected is not None and np.abs(expected[rows]).max() < _EXPECTED_NEAR
-    if is_expected_near and (found := _extracted(sweep, template, expected, last, is_reversed)):
+    found = _extracted(sweep, template, expected, last, is_reversed) if is_expected_near else None
+    if found and found.fits and found.is_near:
         return found
     located = locate_resonators(
         sweep, template, None if expected is None else expected[rows], is_reversed=is_reversed
@@ -59,9 +65,11 @@ def survey(
     guess = np.where(located.seen, located.offset, 0.0)
     # With a resonator lost, extraction is slow, and can infer it only through tuned neighbours.
     reach = _WORTH_EXTRACTING if located.seen[rows].all() else _EXPECTED_NEAR
-    is_near = not is_expected_near and np.abs(guess[rows]).max() < reach
-    if is_near and (found := _extracted(sweep, template, guess, last, is_reversed)):
-        return found
+    if np.abs(guess[rows]).max() < reach:
+        found = found if is_expected_near else _extracted(sweep, template, guess, last, is_reversed)
+        # Where the two readings agree, a poor fit is the bench's doing, and the fine stage allows for it.
+        if found and (found.fits or np.abs(found.offset - located.offset)[rows].max() < _EXPECTED_NEAR):
+            return found
     return _from_locations(sweep, located, rows)
 
 
@@ -85,7 +93,8 @@ def from_extraction(found: ExtractedSweep, template: Template) -> Survey:
     sigma = np.hypot(np.take(_LEAST_SIGMA, is_resonator.astype(int)), 0.006 * detuning)
     sigma = np.hypot(sigma, np.sqrt(np.diag(found.observation.covariance)) * min(0.2 + detuning / 2, 1))
     sigma = np.hypot(sigma, _INFERRED * (np.abs(offset) - NEAR).clip(0))
-    return Survey(found.sweep, np.where(found.observation.hidden, np.nan, offset), sigma, {}, found)
+    is_unsure = found.observation.hidden | (~is_resonator & (np.abs(offset).max() > _FARTHEST))
+    return Survey(found.sweep, np.where(is_unsure, np.nan, offset), sigma, {}, found)
 
 
 def transmits(sweep: Sweep, template: Template, level: float = _TRANSMITS) -> bool:
@@ -117,5 +126,5 @@ def _extracted(
     except ExtractionError:
         return None
     extracted = ExtractedSweep.of(sweep, found, design, 0)
-    is_whole = found.fit_rms < GOOD_FIT and not extracted.observation.hidden[resonator_rows(template)].any()
+    is_whole = not extracted.observation.hidden[resonator_rows(template)].any()
     return from_extraction(extracted, template) if is_whole else None

@@ -56,6 +56,13 @@ class Track:
         change, moved = (np.abs(np.subtract.outer(it, it)) for it in (self.offset, self.turns))
         return np.argwhere(np.triu((change > _PLAIN * np.hypot.outer(self.sigma, self.sigma)) & (moved > 0)))
 
+    @property
+    def follows(self) -> bool:
+        """Whether the entry is in view, and the screw's last move brought it plainly nearer."""
+        before = np.flatnonzero(self.turns != self.turns[-1]).max(initial=-1)
+        gained = abs(self.offset[before]) - abs(self.offset[-1])
+        return bool(gained > 2 * np.hypot(self.sigma[before], self.sigma[-1]))
+
 
 @dataclass(frozen=True)
 class LawPrior:
