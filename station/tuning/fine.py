@@ -60,7 +60,7 @@ class FineStage:
         self._attempts: defaultdict[object, StoppingRule] = defaultdict(
             lambda: StoppingRule(profile.patience)
         )
-        self._unread = 0
+        self._unread, self._known_motors = 0, start.motors
         self._silent = np.zeros(len(layout), dtype=bool)
         self.tracker = Tracker(template, layout, profile, start)
 
@@ -113,7 +113,7 @@ class FineStage:
         posterior, faults = self.tracker.posterior, self.faults
         faults = replace(faults, dead=faults.dead & ~self._stuck)
         slipping = slipping_screws(posterior, self.tracker.history)
-        return list(describe_faults(faults, slipping, posterior)), self._broken | slipping
+        return list(describe_faults(faults, slipping, posterior, self._known_motors)), self._broken | slipping
 
     def _has_begun_to_bite(self) -> bool:
         """Whether a screw that did nothing for a while now acts, which no local law describes."""

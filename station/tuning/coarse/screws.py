@@ -68,7 +68,7 @@ class ScrewLaws:
         return self.misfits < _MISREAD
 
     def better_wiring(self, motors: Indices) -> Indices | None:
-        """The motors with two exchanged, if a screw that follows no law then does, and the other still does."""
+        """The motors with two exchanged, if both screws then follow a law and one now does not."""
         worst = int(self.misfits.argmax())
         if self.lawful[worst]:
             return None

@@ -10,7 +10,7 @@ import numpy as np
 from station.tuning.estimation.hypotheses import negative_log_posterior
 from station.tuning.estimation.posterior import OUTLIER_SIGMAS, History, ScrewPosterior
 from station.tuning.estimation.regression import fit_screws
-from station.tuning.layout import BLIND_TRAVEL, Flags
+from station.tuning.layout import BLIND_TRAVEL, Flags, Indices
 
 NOTHING_MOVES = (
     "Every screw seems stuck: none changed the sweep. Check that the motors are powered and engaged, "
@@ -82,14 +82,17 @@ def slipping_screws(posterior: ScrewPosterior, history: History) -> Flags:
             return np.isin(np.arange(len(layout)), list(loose))
 
 
-def describe_faults(faults: Faults, slipping: Flags, posterior: ScrewPosterior) -> Iterator[str]:
+def describe_faults(
+    faults: Faults, slipping: Flags, posterior: ScrewPosterior, known_motors: Indices
+) -> Iterator[str]:
+    """``known_motors`` is the wiring that was established before these moves."""
     layout, motors = posterior.model.layout, posterior.hypothesis.motors
     if faults.dead.all() and len(layout) > 1:
         yield NOTHING_MOVES
         return
     # A swap is only a working guess until a move that was clearly seen has gone as it predicts.
     as_predicted = (posterior.z_scores[:, posterior.hypothesis.miswired] < OUTLIER_SIGMAS).all(axis=1)
-    borne_out = (as_predicted & posterior.clear)[2:].any()
+    borne_out = (as_predicted & posterior.clear)[2:].any() or (motors == known_motors).all()
     for screw, name in enumerate(layout.names):
         motor = motors[screw] if borne_out else screw
         if motors[motor] == screw < motor:
