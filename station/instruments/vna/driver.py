@@ -150,7 +150,8 @@ class Driver(ABC):
     def remove_load_match(self, both_ways: Sweep) -> Sweep:
         """For a sweep that joins the two directions of a one-path analyser."""
         self.note(
-            "The analyser's load match is not corrected, and limits how well return loss is known. "
+            "The analyser's load match is not corrected. At 30 dB, it leaves a return loss of 20 dB "
+            "uncertain by about 3 dB, so a narrower margin proves nothing. "
             "On a NanoVNA, 'station calibrate' removes it from a unit measured both ways."
         )
         return both_ways
