@@ -11,22 +11,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from station.errors import InputError
-from station.extraction.diagnostics import check_fit
+from station.errors import InputError, SweepError
+from station.extraction.diagnostics import check_fit, hidden_resonator_warnings
+from station.extraction.fit.posterior import posterior_of
 from station.extraction.fit.prior import CURVATURE, LOSS, ParameterPrior, Parameters
 from station.extraction.fit.samples import Samples
-from station.extraction.initial.band_and_order import estimate_band, estimate_zeros, settle_band
+from station.extraction.fit.solver import Fit
+from station.extraction.initial.band_and_order import estimate_band, guess_order, settle_band
 from station.extraction.report import describe
 from station.extraction.result import Extraction
-from station.extraction.screening import ExtractionError, check_span, check_sweep
-from station.extraction.selection.evidence import refit_noise
-from station.extraction.selection.multistart import Estimate, fit_folded, fit_warm_start
+from station.extraction.screening import ExtractionError, WrongOrderError, check_span, check_sweep
+from station.extraction.selection.multistart import fit_folded, fit_warm_start
 from station.extraction.selection.orientation import fit_either_orientation
+from station.extraction.selection.parsimony import fewest_zeros, simplified
 from station.extraction.selection.strays import with_strays
 from station.model.band import Band
+from station.model.deembedding import deembed
 from station.model.entries import check_order
 from station.model.sweep import Sweep
 from station.model.template import Template
+from station.model.validity import measured_part
 
 if TYPE_CHECKING:
     import skrf
@@ -42,20 +46,26 @@ def extract(
     bandwidth_hz: float | None = None,
     previous: Extraction | None = None,
 ) -> Extraction:
-    """Find the coupling matrix, the Qs and the port lines of the filter in a two-port sweep.
+    """Find the coupling matrix, the Qs and the ports' error boxes of the filter in a sweep.
 
     With a ``template`` the matrix has the template's form. ``previous`` is then the extraction of an
     earlier sweep of the same unit: it is the first guess, and it fixes which way round the unit is.
 
-    Without a template the matrix is folded and ``order`` is needed. The number of transmission ``zeros``
-    and the band are estimated if they are left out.
+    Without a template the matrix is folded, and the simplest that the sweep supports. The ``order``, the
+    number of transmission ``zeros`` and the band are estimated if they are left out.
+
+    S11 and S21 alone will do. The first guess is by model-based vector fitting (Zhao and Wu, IEEE T-MTT,
+    2016), and the result is the most probable physical circuit near it, with its covariance.
 
     Raises ``ExtractionError``, naming the cause, if the sweep does not show such a filter.
     """
-    data = Sweep.of(sweep)
+    data = _measured(Sweep.of(sweep))
     try:
-        # The matrices are small, so threads only slow them. A wild trial step may overflow, and is rejected.
-        with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        with _thread_pools().limit(
+            limits=1, user_api="blas"
+        ):  # the matrices are too small to gain by threads
+            if template is None and order is None:
+                return _extract_any_order(data, zeros, center_hz, bandwidth_hz)
             if template is None:
                 return _extract_folded(data, order, zeros, center_hz, bandwidth_hz)
             if any(given is not None for given in (order, zeros, center_hz, bandwidth_hz)):
@@ -69,39 +79,74 @@ def extract(
         ) from error
 
 
+def _measured(sweep: Sweep) -> Sweep:
+    try:
+        return measured_part(sweep)
+    except SweepError as fault:
+        raise ExtractionError(str(fault)) from fault
+
+
+def _extract_any_order(
+    sweep: Sweep, zeros: int | None, center_hz: float | None, bandwidth_hz: float | None
+) -> Extraction:
+    """A count of poles is only a guess, which the circuit of that order may overrule."""
+    check_sweep(sweep, 1)
+    order = guess_order(sweep, center_hz, bandwidth_hz)
+    try:
+        return _extract_folded(sweep, order, zeros, center_hz, bandwidth_hz, is_guess=True)
+    except WrongOrderError as wrong:
+        return _extract_folded(sweep, wrong.order, zeros, center_hz, bandwidth_hz, is_guess=True)
+
+
 def _extract_folded(
-    sweep: Sweep, order: int | None, zeros: int | None, center_hz: float | None, bandwidth_hz: float | None
+    sweep: Sweep,
+    order: int | None,
+    zeros: int | None,
+    center_hz: float | None,
+    bandwidth_hz: float | None,
+    *,
+    is_guess: bool = False,
 ) -> Extraction:
     if not isinstance(order, Integral):
-        raise InputError("give a template, or the filter's order: its number of resonators")
+        raise InputError(f"the order is the number of resonators, so it cannot be {order}")
     check_order(order)
     if zeros is not None and not (isinstance(zeros, Integral) and 0 <= zeros <= order):
         raise InputError(f"a filter of order {order} has from 0 to {order} transmission zeros, not {zeros}")
-    given = {"center_hz": center_hz, "bandwidth_hz": bandwidth_hz, "zeros": zeros}
+    given = {
+        "order": None if is_guess else order,
+        "center_hz": center_hz,
+        "bandwidth_hz": bandwidth_hz,
+        "zeros": zeros,
+    }
     check_sweep(sweep, order)
     band = estimate_band(sweep, order, center_hz, bandwidth_hz)
-    estimate, count = _fit_in_band(sweep, band, order, zeros)
+    fit, count = _fit_in_band(sweep, band, order, zeros)
     if center_hz is None or bandwidth_hz is None:
-        settled = settle_band(estimate.fit, center_hz, bandwidth_hz)
+        settled = settle_band(fit, center_hz, bandwidth_hz)
         is_alike = abs(settled.bandwidth_hz / band.bandwidth_hz - 1) < 0.15
         with suppress(ExtractionError):  # the sweep may not cover it
-            estimate, count = _fit_in_band(sweep, settled, order, count if is_alike else zeros)
-    found = describe(sweep, estimate, check_fit(estimate.fit, count), is_folded=True)
+            fit, count = _fit_in_band(sweep, settled, order, count if is_alike else zeros)
+    warnings = check_fit(fit, count)
+    warnings += hidden_resonator_warnings(fit) if is_guess else []
+    estimate = simplified(fit)
+    # The matrix is all that a folded model has, so it keeps the values that follow the sweep itself.
+    posterior = posterior_of(estimate.fit).about(estimate.fit)
+    found = describe(sweep, estimate, posterior, warnings, is_folded=True)
     return replace(
         found, zero_count=count, estimated=tuple(name for name, value in given.items() if value is None)
     )
 
 
-def _fit_in_band(sweep: Sweep, band: Band, order: int, zeros: int | None) -> tuple[Estimate, int]:
+def _fit_in_band(sweep: Sweep, band: Band, order: int, zeros: int | None) -> tuple[Fit, int]:
     check_span(sweep, band, order)
     samples = Samples.of(sweep, band, order)
-    count = estimate_zeros(samples, order) if zeros is None else zeros
-    return fit_folded(samples, order, count), count
+    return fewest_zeros(samples, order) if zeros is None else (fit_folded(samples, order, zeros).fit, zeros)
 
 
 def _extract_like(sweep: Sweep, template: Template, previous: Extraction | None) -> Extraction:
     if not isinstance(template, Template):
         raise InputError(f"the template is a {type(template).__name__}; read one with station.load_template")
+    sweep = deembed(sweep, template.limits.ports)
     check_sweep(sweep, template.order)
     check_span(sweep, template.band, template.order)
     prior = ParameterPrior.near(template.dcm, template.band)
@@ -112,8 +157,8 @@ def _extract_like(sweep: Sweep, template: Template, previous: Extraction | None)
         mounted = samples.flipped() if previous.reversed else samples
         estimate = fit_warm_start(prior, mounted, _values_of(previous, prior), previous.residual)
         estimate = replace(with_strays(estimate, previous.strays), is_reversed=previous.reversed)
-    estimate = replace(estimate, fit=refit_noise(estimate.fit))
-    return describe(sweep, estimate, check_fit(estimate.fit, None))
+    posterior = posterior_of(estimate.fit)
+    return describe(sweep, estimate, posterior, check_fit(posterior.fit, None))
 
 
 def _values_of(found: Extraction, prior: ParameterPrior) -> Parameters:

@@ -4,7 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.extraction.fit.error_boxes import ECHO, ECHO_SHAPE, LOSS, THRU, ErrorBoxes, port_basis
+from station.extraction.fit.error_boxes import (
+    ECHO_SHAPE,
+    FAINTEST_ECHO,
+    LOSS,
+    THRU,
+    ErrorBoxes,
+    adapter_reflections,
+    port_basis,
+)
 from station.extraction.fit.samples import offset_of
 from station.model.arrays import Complexes, Reals, loss_db
 from station.model.band import Band
@@ -52,15 +60,15 @@ class PortLines:
     def summary(self) -> list[dict[str, float]]:
         """Each line's one-way phase lag, delay and loss at the centre, and its adapter if one shows."""
         ns_per_radian, lines = 1e9 / (np.pi * self.band.bandwidth_hz), []
-        for row in self.coefficients:
+        for row, reflection in zip(self.coefficients, adapter_reflections(self.coefficients), strict=True):
             line = {
                 "phase_deg": (np.degrees(row[0]) + 180) % 360 - 180,
                 "delay_ns": row[1] * ns_per_radian,
                 "loss_db": row[LOSS] * _DB_PER_NEPER,
                 "loss_db_per_ghz": row[LOSS + 1] * _DB_PER_NEPER * 2e9 / self.band.bandwidth_hz,
             }
-            if row[ECHO:ECHO_SHAPE].any():
-                line["adapter_return_loss_db"] = loss_db(np.hypot(*row[ECHO:ECHO_SHAPE]))
+            if reflection > FAINTEST_ECHO:
+                line["adapter_return_loss_db"] = loss_db(reflection)
                 line["adapter_delay_ns"] = row[ECHO_SHAPE] * ns_per_radian / 2
             lines.append({key: float(value) for key, value in line.items()})
         return lines

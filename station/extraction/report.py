@@ -4,57 +4,80 @@ from dataclasses import replace
 
 import numpy as np
 
+from station.extraction.fit.error_boxes import THRU
+from station.extraction.fit.posterior import Posterior
 from station.extraction.fit.prior import CURVATURE, LOSS
 from station.extraction.ports import PortLines
 from station.extraction.result import Extraction
 from station.extraction.screening import reciprocity_warnings
 from station.extraction.selection.multistart import Estimate
-from station.extraction.selection.uncertainty import m0_covariance, unseen_entries
+from station.extraction.selection.observability import hidden_entries, unseen_entries
+from station.extraction.selection.uncertainty import m0_covariance
 from station.model.sweep import Sweep
+from station.model.validity import COPIED_NOTE
 from station.network.equivalents import design_zeros
 
+_NOTABLE_THRU_DEG = 2.0  # cables that flex after a calibration leave less
+_THRU_PER_MISFIT = 12.0  # radians; the misfit of a real ten-pole passes for up to 10 times itself
 
-def describe(sweep: Sweep, estimate: Estimate, warnings: list[str], *, is_folded: bool = False) -> Extraction:
-    """Unless the fit ``is_folded``, the design of its circuit is the template."""
-    fit, is_reversed = estimate.fit, estimate.is_reversed
+
+def describe(
+    sweep: Sweep, estimate: Estimate, posterior: Posterior, warnings: list[str], *, is_folded: bool = False
+) -> Extraction:
+    """The values are the ``posterior``'s. Unless it ``is_folded``, the fit's design is the template."""
+    fit = posterior.fit
     prior, samples = fit.problem.prior, fit.problem.samples
     band, design = samples.band, prior.design
     span = float(samples.omega[0]), float(samples.omega[-1])
     zeros = np.zeros(0) if is_folded else design_zeros(design).real
     whole = prior.dcm(fit.values, (min([span[0], *1.5 * zeros]), max([span[1], *1.5 * zeros])))
     m0 = {entry: whole.m0[entry] for entry in design.m0}
-    covariance = m0_covariance(estimate)
-    unseen = unseen_entries(prior, covariance)
-    if is_reversed:
-        warnings = [
-            "the unit is mounted the other way round: port 1 of the analyser is at its L end",
-            *warnings,
-        ]
-    warnings = [*warnings, *reciprocity_warnings(sweep, band)]
-    if unseen:
-        warnings = [*warnings, f"the sweep cannot see {', '.join(unseen)}, so their values are guesses"]
-
+    covariance = m0_covariance(estimate, posterior)
     low_hz, high_hz = band.frequency(span)
     found = Extraction(
+        sweep=sweep,
+        design=None if is_folded else design,
         band=band,
         dcm=replace(whole, m0=m0),
         strays={entry: value for entry, value in whole.m0.items() if entry not in m0},
         ports=PortLines(band, fit.values.ports, (low_hz, high_hz)),
-        reversed=is_reversed,
+        reversed=estimate.is_reversed,
         bends=dict(zip(prior.entries, fit.values.table[:, CURVATURE:LOSS], strict=True)),
         deviation={entry: m0[entry] - design.m0[entry] for entry in m0} if not is_folded else {},
         covariance=covariance,
-        unseen=unseen,
+        loss_uncertainty=tuple(posterior.sigma.table[prior.resonators, LOSS].tolist()),
+        unseen=unseen_entries(prior, covariance),
+        hidden=() if is_folded else hidden_entries(fit, covariance),
         fit_rms=np.nan,
-        residual=fit.rms,
+        residual=estimate.fit.rms,
         zero_count=len(zeros),
-        warnings=tuple(warnings),
     )
-    return replace(found, fit_rms=_fit_rms(found, sweep))
+    doubt_deg = np.degrees(3 * posterior.sigma.ports[:, THRU].sum() + _THRU_PER_MISFIT * fit.errors.misfit)
+    return replace(found, fit_rms=_fit_rms(found), warnings=_warnings(found, warnings, doubt_deg))
 
 
-def _fit_rms(found: Extraction, sweep: Sweep) -> float:
+def _warnings(found: Extraction, of_the_fit: list[str], doubt_deg: float) -> tuple[str, ...]:
+    unequal = reciprocity_warnings(found.sweep)
+    warnings = [*of_the_fit, *unequal]
+    if found.reversed:
+        warnings.insert(0, "the unit is mounted the other way round: port 1 of the analyser is at its L end")
+    if found.sweep.mirrored:
+        warnings.append(COPIED_NOTE)
+    if not unequal and abs(lead := found.ports.thru_phase_deg) > max(_NOTABLE_THRU_DEG, doubt_deg):
+        warnings.append(
+            f"S21 is {abs(lead):.1f} degrees ({abs(lead) / 360e-12 / found.band.center_hz:.3g} ps) "
+            f"{'early' if lead > 0 else 'late'} beside the reflections, which the model allows for; "
+            "check the length of the thru in the calibration kit"
+        )
+    if found.unseen:
+        warnings.append(f"the sweep cannot see {', '.join(found.unseen)}, so their values are guesses")
+    return tuple(warnings)
+
+
+def _fit_rms(found: Extraction) -> float:
     """From the reported model itself, at every point of the sweep with |Omega| <= 2."""
+    sweep = found.sweep
     near = np.abs(found.band.omega(sweep.frequency_hz)) <= 2
-    error = np.abs(found.response(sweep.frequency_hz[near])[:, :, 0]) - np.abs(sweep.s[near, :, 0])
+    port = 0 if sweep.s[:, 0, 0].any() else 1  # a one-path sweep may have been turned round
+    error = np.abs(found.response(sweep.frequency_hz[near])[:, :, port]) - np.abs(sweep.s[near, :, port])
     return float(np.sqrt(np.mean(error**2)))

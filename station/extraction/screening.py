@@ -3,15 +3,19 @@
 import numpy as np
 
 from station.errors import InputError
-from station.extraction.fit.samples import noise_floor, window
+from station.extraction.fit.samples import window
 from station.extraction.initial.rational_fit import least_points
 from station.model.arrays import Complexes, loss_db
 from station.model.band import Band
+from station.model.noise import noise_rms
 from station.model.sweep import Sweep
 from station.model.units import format_frequency
+from station.model.validity import describe_reciprocity, gross_fault, reciprocity
 
+FAINT_S21 = 0.03  # -30 dB: a level S21 under this is leakage
 _FAINTEST = 1e-5  # -100 dB: under the leakage of most benches
 _RECIPROCAL = 0.02  # in S; drift since a calibration leaves less
+_LEAST_REFLECTION = 0.05  # a filter reflects nearly all outside its band, even seen through 10 dB pads
 _EDGE = 0.98  # a sweep set to the band edges in hertz may miss them slightly in Omega
 
 
@@ -19,21 +23,24 @@ class ExtractionError(InputError):
     """The sweep does not show a filter of the kind that was asked for."""
 
 
+class WrongOrderError(ExtractionError):
+    """A circuit of another ``order`` explains the sweep."""
+
+    def __init__(self, message: str, order: int = 0) -> None:
+        super().__init__(message)
+        self.order = order
+
+
 def check_sweep(sweep: Sweep, order: int) -> None:
     """What can be told without knowing the band."""
-    size, points = np.abs(sweep.s), len(sweep.frequency_hz)
+    points = len(sweep.frequency_hz)
     if points < least_points(order):
         raise ExtractionError(
             f"too few points: the sweep has {points}, and order {order} needs {least_points(order)} or more; "
             "sweep again with a few hundred"
         )
-    if np.quantile(size.max(axis=(1, 2)), 0.9) > 1.5 or size.max() > 100:
-        raise ExtractionError(
-            f"the sweep shows {-loss_db(size.max()):.1f} dB of gain, which no filter has; "
-            "calibrate the analyser, and check the data format that the file declares"
-        )
-    if size[:, :, 0].any() != size[:, :, 1].any():
-        raise ExtractionError("the sweep was measured from one port only; measure all four S-parameters")
+    if fault := gross_fault(sweep):
+        raise ExtractionError(fault)
 
 
 def check_span(sweep: Sweep, band: Band, order: int) -> None:
@@ -54,23 +61,22 @@ def check_span(sweep: Sweep, band: Band, order: int) -> None:
             f"sweep {_stretch(*band.frequency([-3, 3]))} with a few hundred points"
         )
     _check_transmission(sweep, near)
-    if np.abs(sweep.s[near][:, [0, 1], [0, 1]]).max(axis=0).min() < 0.05:
+    reflections = np.abs(sweep.s[near][:, [0, 1], [0, 1]]).max(axis=0)
+    if (reflections.max() if sweep.one_path else reflections.min()) < _LEAST_REFLECTION:
         raise ExtractionError(
             "a port reflects almost nothing anywhere near the band, so this is not a filter's sweep; "
             "check that the unit is connected, and not a thru or an attenuator"
         )
 
 
-def reciprocity_warnings(sweep: Sweep, band: Band) -> list[str]:
+def reciprocity_warnings(sweep: Sweep) -> list[str]:
     """The model is fitted to the mean of S21 and S12, which hides a difference between them."""
-    near = np.abs(band.omega(sweep.frequency_hz)) <= window(band)
-    forward, backward = sweep.s[near, 1, 0], sweep.s[near, 0, 1]
-    ratio = np.asarray(np.vdot(forward, backward) / np.vdot(forward, forward))
-    if abs(ratio - 1) * np.abs(forward).max() < _RECIPROCAL:
+    ratio = reciprocity(sweep)
+    if abs(ratio - 1) * np.abs(sweep.s[:, 1, 0]).max() < _RECIPROCAL:
         return []
     return [
-        f"S12 differs from S21 by {-loss_db(ratio):z.2f} dB and {np.angle(ratio, deg=True):z.1f} degrees, "
-        "and the model follows their mean; calibrate again before relying on the Qs"
+        f"{describe_reciprocity(ratio)}, and the model follows their mean; "
+        "calibrate again before relying on the Qs"
     ]
 
 
@@ -78,8 +84,8 @@ def transmits(sweep: Sweep, near: np.ndarray) -> bool:
     """Whether S21 has a passband, however faint, rather than noise or a level leak."""
     through = sweep.s[near, 1, 0]
     peak = np.abs(through).max()
-    is_level = peak < 0.03 and peak < 1.5 * np.quantile(np.abs(through), 0.1)
-    return peak > max(_FAINTEST, 5 * noise_floor(sweep.frequency_hz[near], through)) and not is_level
+    is_level = peak < FAINT_S21 and peak < 1.5 * np.quantile(np.abs(through), 0.1)
+    return peak > max(_FAINTEST, 5 * float(noise_rms(sweep.frequency_hz[near], through))) and not is_level
 
 
 def no_transmission(through: Complexes) -> ExtractionError:
@@ -91,7 +97,7 @@ def no_transmission(through: Complexes) -> ExtractionError:
 
 
 def _check_transmission(sweep: Sweep, near: np.ndarray) -> None:
-    forward, backward = sweep.s[near, 1, 0], sweep.s[near, 0, 1]
+    forward = sweep.s[near, 1, 0]
     if not transmits(sweep, near):
         strongest = np.argmax(np.abs(sweep.s[:, 1, 0]))
         if abs(sweep.s[strongest, 1, 0]) > max(0.1, 10 * np.abs(forward).max()):
@@ -100,11 +106,6 @@ def _check_transmission(sweep: Sweep, near: np.ndarray) -> None:
                 f"{format_frequency(sweep.frequency_hz[strongest])}; check the centre and bandwidth"
             )
         raise no_transmission(forward)
-    if np.abs(forward).max() > 0.03 and np.linalg.norm(forward - backward) > 0.5 * np.linalg.norm(forward):
-        raise ExtractionError(
-            "S21 and S12 differ, as they cannot in a filter; "
-            "use a full two-port calibration, with no isolator or amplifier inside it"
-        )
 
 
 def _stretch(low_hz: float, high_hz: float) -> str:

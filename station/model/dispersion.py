@@ -81,6 +81,11 @@ class Dispersion:
     def _at_center(self) -> float:
         return float(self._continued(np.zeros(())))
 
+    @cached_property
+    def _end_slopes(self) -> Reals:
+        return self._spline(self.span, 1)
+
     def _continued(self, omega: Reals) -> Reals:
         inside = np.clip(omega, *self.span)
-        return self._spline(inside) + self._spline(inside, 1) * (omega - inside)
+        below, above = self._end_slopes
+        return self._spline(inside) + np.where(omega < inside, below, above) * (omega - inside)

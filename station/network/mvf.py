@@ -19,6 +19,7 @@ from station.model.traces import from_traces, to_traces
 
 _MAX_RELOCATIONS = 12
 _SETTLED = 0.8  # a relocation that leaves more than this share of the error is the last
+_LOSS_TRIALS = 40  # a first guess needs the loss no closer than this share of the sharpest pole's damping
 _LEAST_DAMPING = 1e-7  # keeps a pole off the axis, where it could land on a sample
 
 
@@ -46,6 +47,22 @@ class RationalModel:
     def flipped(self) -> "RationalModel":
         """The same response with the ports exchanged."""
         return replace(self, residues=self.residues[::-1], direct=self.direct[::-1])
+
+    def with_implied_s22(self, omega: Reals) -> "RationalModel":
+        """With the S22 that S11 and S21 imply, if every resonator has the same loss.
+
+        Such a loss shifts the whole response off the axis, to the line on which power is conserved.
+        The zeros of S22 are those of S11, mirrored in that line.
+        """
+        losses = np.linspace(0, 1, _LOSS_TRIALS, endpoint=False) * self.s_poles.imag.min()
+        powers = np.array(
+            [np.sum(np.abs(self.traces(omega + 1j * loss)[:2]) ** 2, axis=0) for loss in losses]
+        )
+        loss = losses[np.argmin(np.std(powers, axis=1))]
+        zeros = self.reflection_zeros().conj() + 2j * loss
+        apart = self.s_poles[:, None] - self.s_poles + np.eye(self.order)
+        residues = self.direct[0] * ((self.s_poles[:, None] - zeros) / apart).prod(axis=1)
+        return replace(self, residues=np.array([*self.residues[:2], residues]), direct=self.direct[[0, 1, 0]])
 
     def transversal(self) -> Complexes:
         """The coupling matrix in which every resonator couples to the two ports alone.

@@ -54,7 +54,6 @@ def test_the_plot_shows_model_over_data(cli, unit_file, tmp_path):
 @pytest.mark.parametrize(
     "options, message",
     [
-        ((), "--order"),
         (("--order", 5), "shows 6 resonators"),
         (("--order", 6, "--center", "3,6 GHz"), "decimal mark"),
         ((*WITH_TEMPLATE, "--order", 6), "not both"),

@@ -147,7 +147,8 @@ def test_band_and_zeros_are_estimated(name, q):
     found = extract(noisy(lumped(template, grid(template, 6), q=q), -100), order=template.order)
     assert found.estimated == ("center_hz", "bandwidth_hz", "zeros")
     assert found.band.edges_hz == pytest.approx(template.band.edges_hz, abs=0.01 * template.band.bandwidth_hz)
-    assert found.zeros_hz == pytest.approx(template.zeros_hz, abs=0.02 * template.band.bandwidth_hz)
+    zeros_hz = sorted(found.zeros_hz + found.unconfirmed_zeros_hz)
+    assert zeros_hz == pytest.approx(template.zeros_hz, abs=0.02 * template.band.bandwidth_hz)
 
 
 def test_a_spurious_resonance_outside_the_band_does_little_harm():

@@ -1,15 +1,29 @@
-"""The error boxes, against a cascade of lines and shunt susceptances by scikit-rf."""
+"""The ports' error boxes: their algebra, and what a bench puts in them."""
 
 import numpy as np
 import pytest
 
+from station.extraction import extract
 from station.extraction.fit.error_boxes import ECHO, PORT_TERMS, echo_sigmas
 from station.extraction.fit.prior import ParameterPrior, Parameters
 from station.extraction.fit.problem import Problem, as_real_rows
 from station.extraction.fit.samples import Samples
 from station.extraction.ports import PortLines
 from station.model.response import response, response_and_jacobian
-from tests.extraction.units import grid, lumped, stored
+from tests.extraction.units import (
+    WR75_CUTOFF_HZ,
+    all_pole,
+    cascade,
+    grid,
+    lumped,
+    noisy,
+    one_path,
+    random_offsets,
+    stored,
+    with_adapters,
+    with_lines,
+    worst_error,
+)
 
 LINEAR = stored("linear")
 FREQUENCY_HZ = grid(LINEAR, points=101)
@@ -43,3 +57,47 @@ def test_the_fits_jacobian_matches_differences():
         vector[unknown] += 1e-9
         change = as_real_rows(problem.evaluate(Parameters.of(vector)).traces - state.traces) / 1e-9
         assert np.abs(row - change).max() < 1e-4 * max(np.abs(row).max(), 1)
+
+
+FIVE_POLE = all_pole(5)
+
+
+def behind_adapters(offsets, cutoff_hz=0.0):
+    bare = cascade(FIVE_POLE, grid(FIVE_POLE, points=401), offsets)
+    return bare, noisy(
+        with_lines(with_adapters(bare, (25, 29), (1.2, 2.1), (1, 2), cutoff_hz=cutoff_hz), (1, 0.5))
+    )
+
+
+@pytest.mark.parametrize("cutoff_hz", [0, WR75_CUTOFF_HZ], ids=["cable", "waveguide"])
+def test_adapters_are_not_read_as_errors_of_the_outer_resonators(cutoff_hz):
+    """Unmodelled, an adapter of 25 dB moves its resonator by up to 0.1."""
+    offsets = random_offsets(FIVE_POLE, 0, detuning=0.2)
+    found = extract(behind_adapters(offsets, cutoff_hz)[1], FIVE_POLE)
+    assert worst_error(found.deviation, offsets) < 0.006
+    ports = found.ports.summary()
+    assert [port["adapter_return_loss_db"] for port in ports] == pytest.approx([25, 29], abs=0.3)
+    assert [port["adapter_delay_ns"] for port in ports] == pytest.approx([1.2, 2.1], abs=0.05)
+    assert not found.strays and not found.warnings
+
+
+def test_the_ports_predict_what_the_analyser_shows_after_a_move():
+    found = extract(behind_adapters({"1-1": 0.5})[1], FIVE_POLE)
+    _, later = behind_adapters({"4-4": -0.6})
+    own = response(found.dcm.with_m0({"1-1": 0, "4-4": -0.6}), FIVE_POLE.band.omega(later.frequency_hz))
+    assert np.abs(found.ports.embed(later.frequency_hz, own) - later.s).max() < 0.01
+    again = extract(later, FIVE_POLE, previous=found)
+    assert worst_error(again.deviation, {"4-4": -0.6}) < 0.005
+
+
+def test_a_clean_bench_is_given_no_adapters():
+    found = extract(noisy(with_lines(cascade(FIVE_POLE, grid(FIVE_POLE)), (2, 3)), -60), FIVE_POLE)
+    assert not any("adapter_delay_ns" in port for port in found.ports.summary())
+
+
+def test_the_uncorrected_load_match_of_a_one_path_analyser_is_an_adapter_too():
+    offsets = random_offsets(FIVE_POLE, 1, detuning=0.1)
+    sweep = with_adapters(cascade(FIVE_POLE, grid(FIVE_POLE, points=401), offsets), (200, 26), (0, 2))
+    found = extract(one_path(noisy(sweep)), FIVE_POLE)
+    assert found.ports.summary()[1]["adapter_return_loss_db"] == pytest.approx(26, abs=1)
+    assert found.deviation["5-5"] == pytest.approx(offsets["5-5"], abs=0.01)

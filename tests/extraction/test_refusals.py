@@ -25,10 +25,10 @@ BAD_SWEEPS = {
     "S21 60 dB down": (altered(GOOD.s * (REFLECTIONS + 1e-3 * TRANSMISSIONS)), "no transmission"),
     "open cables": (noisy(with_lines(altered(REFLECTIONS), (1, 2))), "no transmission"),
     "a thru": (noisy(altered(TRANSMISSIONS)), "reflects almost nothing"),
-    "an isolator": (altered(GOOD.s * [[1, 0.01], [1, 1]]), "S21 and S12 differ"),
-    "one path": (altered(GOOD.s * [1, 0]), "one port only"),
+    "an isolator": (altered(GOOD.s * [[1, 0.01], [1, 1]]), "not reciprocal"),
     "gain": (altered(3 * GOOD.s), "of gain"),
-    "no phase": (altered(np.abs(GOOD.s)), "no order fits"),
+    "no phase": (altered(np.abs(GOOD.s)), "magnitudes only"),
+    "phase reversed": (altered(GOOD.s.conj()), "check .*the calibration"),
     "dropouts": (altered(GOOD.s * (np.arange(301) % 50 != 7)[:, None, None]), "bad points"),
     "nine points": (lumped(TEMPLATE, grid(TEMPLATE, points=9)), "too few points"),
     "coarse": (lumped(TEMPLATE, grid(TEMPLATE, reach=30, points=101)), "too few points in and around"),
@@ -79,8 +79,7 @@ def test_a_band_is_not_estimated_from_half_of_one():
 @pytest.mark.parametrize(
     "arguments, message",
     [
-        ({}, "give a template, or the filter's order"),
-        ({"order": 4.5}, "give a template, or the filter's order"),
+        ({"order": 4.5}, "cannot be 4.5"),
         ({"order": 99}, "the order is 99"),
         ({"order": 4, "zeros": 5}, "from 0 to 4 transmission zeros"),
         ({"order": 4, "zeros": -1}, "from 0 to 4 transmission zeros"),

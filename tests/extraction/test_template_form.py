@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 
 from station.errors import InputError
 from station.extraction import extract
-from station.model.entries import entry_nodes
+from station.model.band import Band
 from station.model.sweep import Sweep
-from station.network.equivalents import equivalent_matrices
 from station.simulation.unit import SimulatedUnit, UnitSettings, default_frequencies
 from tests.extraction.units import (
     WR75_CUTOFF_HZ,
@@ -54,7 +53,7 @@ def test_the_templates_own_response_gives_the_template(template):
 @each_form
 @pytest.mark.parametrize("resonator, offset", [(2, 0.1), (3, -1.0)])
 def test_one_detuned_resonator_moves_one_entry(template, resonator, offset):
-    """In the triplets, the first moves one zero past another, which invites the wrong twin."""
+    """In the triplets, the first moves one zero past another, which invites the wrong equivalent matrix."""
     offsets = {f"{resonator}-{resonator}": offset}
     found = extract(noisy(lumped(template, grid(template), offsets)), template)
     assert worst_error(found.deviation, offsets) < 0.05 * abs(offset)
@@ -110,9 +109,10 @@ def test_an_eight_pole_with_adjacent_zeros_is_found_from_far_out(seed):
 @pytest.mark.parametrize("cutoff_hz", [0, WR75_CUTOFF_HZ], ids=["cable", "waveguide"])
 @pytest.mark.parametrize("delays_ns, phases", [((10, 10), (0.3, -2)), ((0.4, 9), (2.5, np.pi / 2))])
 def test_port_lines_leave_the_matrix_alone(cutoff_hz, delays_ns, phases):
-    bare = noisy(cascade(FOUR_POLE, grid(FOUR_POLE), random_offsets(FOUR_POLE, 1, detuning=1)))
-    plain = extract(bare, FOUR_POLE)
-    found = extract(with_lines(bare, delays_ns, phases, cutoff_hz=cutoff_hz, loss_db=(0.5, 0.1)), FOUR_POLE)
+    template = all_pole(4)
+    bare = noisy(cascade(template, grid(template), random_offsets(template, 1, detuning=1)))
+    plain = extract(bare, template)
+    found = extract(with_lines(bare, delays_ns, phases, cutoff_hz=cutoff_hz, loss_db=(0.5, 0.1)), template)
     assert worst_error(found.m0, plain.m0) < 0.001
     for key, added in (("delay_ns", delays_ns), ("loss_db", (0.5, 0.1))):
         lines = zip(found.ports.summary(), plain.ports.summary(), strict=True)
@@ -134,7 +134,8 @@ def test_any_grid_will_do(frequency_hz):
     offsets = random_offsets(LINEAR, 3, detuning=0.2)
     found = extract(noisy(with_lines(lumped(LINEAR, frequency_hz, offsets), (3, 1))), LINEAR)
     assert worst_error(found.deviation, offsets) < 0.005
-    assert len(found.zeros_hz) == 2  # in the narrow sweep, both lie outside it
+    is_narrow = frequency_hz[-1] < LINEAR.zeros_hz[1]
+    assert (len(found.zeros_hz), len(found.unconfirmed_zeros_hz)) == ((0, 2) if is_narrow else (2, 0))
 
 
 def test_slopes_and_qs_are_the_units_own():
@@ -179,6 +180,7 @@ def test_buried_resonators_are_marked_and_the_outer_ones_still_read():
     offsets = {"2-2": -2.5, "3-3": -2.8, "4-4": -2.0, "5-5": 3.0, "6-6": -2.4, "7-7": -2.9, "8-8": -2.2}
     found = extract(noisy(lumped(template, grid(template, points=1201), offsets), -90), template)
     assert "5-5" in found.unseen and "cannot see" in found.warnings[-1]
+    assert found.hidden == found.unseen
     assert {"S-1", "1-1", "10-10"}.isdisjoint(found.unseen)
     assert worst_score(found, offsets) < 3
 
@@ -220,23 +222,49 @@ def test_a_large_stray_is_placed_among_all_its_equivalents():
     assert found.strays == pytest.approx({"2-4": 0.08}, rel=0.05)
 
 
-def test_uncertainties_cover_the_errors_without_being_idle():
-    """Over units with other slopes than the design's, a distributed build and a calibration residue."""
-    scores, sigmas = [], []
+def bare_matrix(template, seed):
+    offsets = random_offsets(template, seed, detuning=0.2, coupling_error=0.02)
+    return noisy(
+        with_lines(lumped(template, grid(template, points=301), offsets), (1, 2)), -70, seed
+    ), offsets
+
+
+def simulated_bench(template, seed):
+    """With other slopes than the design's, a distributed build and a calibration residue."""
+    unit = SimulatedUnit(template, settings=UnitSettings(seed=seed, detuning=0.3, slope_error=0.1))
+    return unit.measure(default_frequencies(template)), unit.true_offsets()
+
+
+@pytest.mark.parametrize("measure", [bare_matrix, simulated_bench])
+def test_uncertainties_cover_the_errors_at_about_their_nominal_rate(measure):
+    """Nominal is 68% within one standard deviation and 95% within two; bars twice as wide hold 95% in one."""
+    scores = []
     for name in ("four-pole", "linear", "eight-pole", "triplets"):
-        template = TEMPLATES[name]
-        for seed in range(5):
-            unit = SimulatedUnit(template, settings=UnitSettings(seed=seed, detuning=0.3, slope_error=0.1))
-            found = extract(unit.measure(default_frequencies(template)), template)
+        for seed in range(4):
+            sweep, offsets = measure(TEMPLATES[name], seed)
+            found = extract(sweep, TEMPLATES[name])
             assert not found.reversed and not found.strays
-            sigmas += found.uncertainty.values()
-            scores += [
-                abs(found.deviation[entry] - true) / found.uncertainty[entry]
-                for entry, true in unit.true_offsets().items()
-            ]
-    assert np.mean(np.array(scores) < 2) > 0.95
-    assert np.quantile(scores, 0.95) > 0.5
-    assert np.median(sigmas) < 0.01
+            sigmas = found.uncertainty
+            scores += [abs(found.deviation[entry] - true) / sigmas[entry] for entry, true in offsets.items()]
+    assert 0.55 < np.mean(np.less(scores, 1)) < 0.88
+    assert np.mean(np.less(scores, 2)) > 0.9
+
+
+def test_each_q_has_an_uncertainty_that_covers_it():
+    q, scores = [900, 2500, 4000, 3000, 6000, 1500], []
+    for seed in range(5):
+        found = extract(noisy(lumped(LINEAR, grid(LINEAR, points=301), q=q), -60, seed), LINEAR)
+        scores += list(np.subtract(found.q, q) / found.q_uncertainty)
+    assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.5
+
+
+def test_a_calibration_error_is_not_taken_for_dispersion_in_a_narrow_band():
+    """Over 10 MHz it hardly varies, so slopes could absorb it, and move every resonator by 0.03."""
+    template = replace(all_pole(5), band=Band(435e6, 10e6))
+    for seed in range(3):
+        unit = SimulatedUnit(template, settings=UnitSettings(seed=seed, detuning=0.1))
+        found = extract(unit.measure(default_frequencies(template)), template)
+        assert worst_error(found.deviation, unit.true_offsets()) < 0.004
 
 
 @pytest.mark.parametrize("move", [0.02, 2.0], ids=["small move", "large move"])
@@ -252,16 +280,14 @@ def test_the_previous_sweep_changes_nothing_but_the_route(move):
     )
 
 
-def test_the_previous_sweep_settles_a_tie_between_twins():
+def test_the_previous_sweep_settles_a_tie_between_equivalent_matrices():
     """Two triplets have zeros 3 MHz apart, so either could own either."""
     offsets = random_offsets(TRIPLETS, 1, detuning=0.02, coupling_error=0.04)
     found = extract(lumped(TRIPLETS, grid(TRIPLETS), offsets), TRIPLETS)
-    matrix = found.dcm.array(found.m0)
-    pair = sorted(equivalent_matrices(TRIPLETS.dcm, matrix), key=lambda twin: np.abs(twin - matrix).max())[:2]
-    assert np.abs(pair[0] - pair[1]).max() > 0.03
+    pair = [found.m0, min(found.equivalents, key=lambda other: worst_error(other, found.m0))]
+    assert worst_error(*pair) > 0.03
     later = lumped(TRIPLETS, grid(TRIPLETS), offsets | {"1-1": 0.5})
-    for twin in pair:
-        m0 = {entry: twin[entry_nodes(entry, 9)] for entry in found.m0}
+    for m0 in pair:
         again = extract(later, TRIPLETS, previous=replace(found, dcm=found.dcm.with_m0(m0)))
         assert again.m0 | {"1-1": m0["1-1"]} == pytest.approx(m0, abs=0.005)
 

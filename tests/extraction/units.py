@@ -63,7 +63,7 @@ def cascade(template, frequency_hz, offsets=None, *, q=5000.0, cutoff_hz=WR75_CU
     omega = band.omega(frequency_hz)
     wavenumber = np.sqrt((frequency_hz**2 - cutoff_hz**2) / (band.center_hz**2 - cutoff_hz**2))
     slope = np.pi / 2 * band.fractional / (1 - (cutoff_hz / band.center_hz) ** 2)
-    chain = np.eye(2)
+    sections = []
     for node, entry in enumerate(main_line(order)):
         coupling = template.m0[entry] + offsets.get(entry, 0)
         coupling = (
@@ -72,17 +72,13 @@ def cascade(template, frequency_hz, offsets=None, *, q=5000.0, cutoff_hz=WR75_CU
             else coupling * wavenumber
         )
         k = coupling * slope ** (0.5 if node in (0, order) else 1)
-        chain = chain @ np.moveaxis([[0 * k, 1j * k], [1j / k, 0 * k]], 2, 0)
+        sections.append([[0, 1j * k], [1j / k, 0]])
         if node < order:
             own = f"{node + 1}-{node + 1}"
             excess = template.m0[own] + offsets.get(own, 0) - 1j / (band.fractional * q)
             angle = np.pi * wavenumber + slope * excess
-            chain = chain @ np.moveaxis(
-                [[np.cos(angle), 1j * np.sin(angle)], [1j * np.sin(angle), np.cos(angle)]], 2, 0
-            )
-    (a, b), (c, d) = np.moveaxis(chain, 0, 2)
-    s = np.array([[a + b - c - d, 2 + 0 * a], [2 + 0 * a, d + b - c - a]]) / (a + b + c + d)
-    return Sweep(frequency_hz, np.moveaxis(s, 2, 0))
+            sections.append([[np.cos(angle), 1j * np.sin(angle)], [1j * np.sin(angle), np.cos(angle)]])
+    return chained(frequency_hz, sections)
 
 
 def with_lines(sweep, delays_ns, phases=(0.0, 0.0), *, cutoff_hz=0.0, loss_db=(0.0, 0.0)):
@@ -108,3 +104,56 @@ def random_offsets(template, seed, detuning, coupling_error=0.03):
 
 def worst_error(values, expected):
     return max(abs(value - expected.get(entry, 0.0)) for entry, value in values.items())
+
+
+def with_adapters(sweep, return_loss_db, delays_ns, phases=(0.0, 0.0), *, cutoff_hz=0.0):
+    """A capacitive post of this return loss at each port, behind a line with this delay to the filter."""
+    inner = with_lines(sweep, delays_ns, phases, cutoff_hz=cutoff_hz)
+    reflection = 10 ** (np.divide(return_loss_db, -20))
+    susceptance = 2 * reflection / np.sqrt(1 - reflection**2) * np.ones(2)
+    susceptance = susceptance * sweep.frequency_hz[:, None] / np.median(sweep.frequency_hz)
+    admittance = np.linalg.solve(np.eye(2) + inner.s, np.eye(2) - inner.s)
+    admittance += 1j * susceptance[:, :, None] * np.eye(2)
+    return Sweep(sweep.frequency_hz, np.linalg.solve(np.eye(2) + admittance, np.eye(2) - admittance))
+
+
+def one_path(sweep):
+    """As an analyser without a reverse path gives it."""
+    return Sweep(sweep.frequency_hz, sweep.s[:, [[0, 1], [1, 0]], 0] * [[1, 1], [1, 0]], one_path=True)
+
+
+def chained(frequency_hz, sections):
+    """The sweep of a cascade of chain matrices, each given as its rows."""
+    chain = np.eye(2)
+    for (a, b), (c, d) in sections:
+        chain = chain @ np.stack(np.broadcast_arrays(a, b, c, d), axis=1).reshape(-1, 2, 2)
+    (a, b), (c, d) = np.moveaxis(chain, 0, 2)
+    s = np.array([[a + b - c - d, 2 + 0 * a], [2 + 0 * a, d + b - c - a]]) / (a + b + c + d)
+    return Sweep(frequency_hz, np.moveaxis(s, 2, 0))
+
+
+def ladder(order, band, frequency_hz, *, q=300.0, coupling="capacitive", stub_degrees=None):
+    """Shunt resonators joined by series capacitors or inductors, with a real part's dispersion.
+
+    A resonator is an LC tank, or with ``stub_degrees`` a shorted line of that length with a capacitor.
+    """
+    ratio = frequency_hz / band.center_hz
+    law = ratio if coupling == "capacitive" else -1 / ratio
+    slope = 0.25 / band.fractional  # of a resonator's susceptance; it makes the end inverters about 0.5
+    inverters = np.array(list(chebyshev(order).m0.values())[: order + 1]) * slope * band.fractional
+    inverters[[0, -1]] /= np.sqrt(slope * band.fractional)
+    series = inverters.copy()
+    series[[0, -1]] /= np.sqrt(1 - inverters[[0, -1]] ** 2)
+    absorbed = inverters.copy()
+    absorbed[[0, -1]] = series[[0, -1]] / (1 + series[[0, -1]] ** 2)
+    if stub_degrees is None:
+        tank = slope * (ratio - 1 / ratio)
+    else:
+        angle = np.radians(stub_degrees)
+        tank = ratio / np.tan(angle) - 1 / np.tan(angle * ratio)
+        tank *= 2 * slope / (1 / np.tan(angle) + angle / np.sin(angle) ** 2)
+    sections = [[[1, 1 / (1j * series[0] * law)], [0, 1]]]
+    for node in range(order):
+        shunt = 1j * (tank - (absorbed[node] + absorbed[node + 1]) * law) + slope / q
+        sections += [[[1, 0], [shunt, 1]], [[1, 1 / (1j * series[node + 1] * law)], [0, 1]]]
+    return chained(frequency_hz, sections)

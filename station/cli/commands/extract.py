@@ -11,21 +11,29 @@ from station.cli.output import JsonFlag, print_json, print_warning, table, termi
 from station.errors import InputError
 from station.extraction import Extraction, extract
 from station.files.template import load_template
-from station.files.touchstone import read_sweep, write_touchstone
+from station.files.touchstone import parse_ports, read_sweep, write_touchstone
 from station.model.entries import self_couplings
 from station.model.sweep import Sweep
-from station.model.units import format_frequency, parse_frequency
+from station.model.units import format_frequency, parse_frequency, parse_radio_frequency
 
 _ESTIMATED = "Estimated if left out."
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A two-port sweep, as Touchstone.", metavar="FILE")],
+    file: Annotated[
+        Path, typer.Argument(help="A sweep, as Touchstone. S11 and S21 will do.", metavar="FILE")
+    ],
     template: Annotated[Path | None, typer.Option(help="Give the matrix in this template's form.")] = None,
-    order: Annotated[int | None, typer.Option(help="Number of resonators, if there is no template.")] = None,
+    order: Annotated[int | None, typer.Option(help=f"Number of resonators. {_ESTIMATED}")] = None,
     zeros: Annotated[int | None, typer.Option(help=f"Number of transmission zeros. {_ESTIMATED}")] = None,
     center: Annotated[str | None, typer.Option(help=f"Centre, like '11 GHz'. {_ESTIMATED}")] = None,
     bandwidth: Annotated[str | None, typer.Option(help=f"Bandwidth, like 200MHz. {_ESTIMATED}")] = None,
+    reverse: Annotated[
+        Path | None, typer.Option(help="S11 and S21 of the unit turned round, if FILE has only those.")
+    ] = None,
+    ports: Annotated[
+        str | None, typer.Option(help="The two ports to take from a larger file, like 1,3.")
+    ] = None,
     s2p: Annotated[Path | None, typer.Option(help="Save the model's response, ports included.")] = None,
     plot: Annotated[
         Path | None, typer.Option(help="Save a plot of model over data: PNG, SVG or PDF.")
@@ -33,27 +41,28 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Extract the coupling matrix and the Qs from a sweep; with a template, show what is out."""
-    if template is None and order is None:
-        raise InputError("give --template TEMPLATE.json, or --order N for a filter that has none")
     for output in filter(None, (s2p, plot)):
-        if any(output.resolve() == source.resolve() for source in filter(None, (file, template))):
+        if any(output.resolve() == source.resolve() for source in filter(None, (file, reverse, template))):
             raise InputError(f"{output} is an input and would be overwritten; choose another name")
-    sweep = read_sweep(file)
+    sweep = read_sweep(
+        file, reverse=reverse, ports=parse_ports(ports) if ports else None, allow_one_path=True
+    )
     found = extract(
         sweep,
         None if template is None else load_template(template),
         order=order,
         zeros=zeros,
-        center_hz=None if center is None else parse_frequency(center),
+        center_hz=None if center is None else parse_radio_frequency(center),
         bandwidth_hz=None if bandwidth is None else parse_frequency(bandwidth),
     )
     if plot:
         from station.reports.extraction_plots import extraction_figure  # matplotlib is slow to load
         from station.reports.plots import save_figure
 
-        save_figure(extraction_figure(sweep, found, file.name), plot)
+        save_figure(extraction_figure(found.sweep, found, file.name), plot)
     if s2p:
-        model = Sweep(sweep.frequency_hz, found.response(sweep.frequency_hz))
+        frequency_hz = found.sweep.frequency_hz
+        model = Sweep(frequency_hz, found.response(frequency_hz), ohms=found.sweep.ohms)
         write_touchstone(s2p, model, f"Model extracted from {file.name}")
 
     console = terminal(as_json)
@@ -69,7 +78,8 @@ def command(
 def _print_extraction(console: Console, found: Extraction) -> None:
     note = dict.fromkeys(found.estimated, " (estimated)")
     console.print(
-        f"Order {found.dcm.order}, {found.zero_count} zeros{note.get('zeros', '')}, "
+        f"Order {found.dcm.order}{note.get('order', '')}, "
+        f"{found.zero_count} zeros{note.get('zeros', '')}, "
         f"centre {format_frequency(found.band.center_hz)}{note.get('center_hz', '')}, "
         f"bandwidth {format_frequency(found.band.bandwidth_hz)}{note.get('bandwidth_hz', '')}\n"
     )
@@ -79,27 +89,53 @@ def _print_extraction(console: Console, found: Extraction) -> None:
     if found.strays:
         rows = [(entry, f"{value:+.4f}") for entry, value in found.strays.items()]
         console.print(table(["Entry", "M0"], rows, title="Stray couplings"))
+    _print_transmission(console, found)
+    for end, line in zip("SL", found.ports.summary(), strict=True):
+        figures = "{delay_ns:z.3f} ns, {phase_deg:z.1f} degrees, {loss_db:z.3f} dB"
+        if "adapter_delay_ns" in line:
+            figures += (
+                "; a mismatch of {adapter_return_loss_db:.0f} dB, {adapter_delay_ns:.2f} ns from the filter"
+            )
+        console.print(f"Line at {end}: {figures.format_map(line)}")
+    console.print(f"Fit: {found.fit_rms:.2g} rms in |S11| and |S21|, over twice the band")
+    if found.one_path:
+        console.print("Only S11 and S21 were measured; --reverse adds a sweep of the unit turned round.")
+
+
+def _print_transmission(console: Console, found: Extraction) -> None:
+    if widths := [
+        f"{format_frequency(float(f'{hz:.4g}'))} at {db} dB" for db, hz in found.bandwidths_hz.items()
+    ]:
+        console.print(f"Bandwidth: {', '.join(widths)}")
     if found.zeros_hz:
         console.print(f"Zeros: {', '.join(map(format_frequency, found.zeros_hz))}")
+    if found.unconfirmed_zeros_hz:
+        listed = ", ".join(map(format_frequency, found.unconfirmed_zeros_hz))
+        console.print(f"Zeros of the model that the sweep does not show: {listed}")
     if pairs := [zero for zero in found.zeros if zero.imag > 0]:
         console.print(
             f"Zeros off the axis, in Omega: {', '.join(f'{z.real:.3f} +- {z.imag:.3f}j' for z in pairs)}"
         )
-    for end, line in zip("SL", found.ports.summary(), strict=True):
-        figures = "{delay_ns:z.3f} ns, {phase_deg:z.1f} degrees, {loss_db:z.3f} dB".format_map(line)
-        console.print(f"Line at {end}: {figures}")
-    console.print(f"Fit: {found.fit_rms:.2g} rms in |S11| and |S21|, over twice the band")
+
+
+def _q_text(q: float, sigma: float) -> str:
+    """A loss that is not clear of its error gives only a least Q."""
+    if sigma < q / 2:
+        return f"{q:.0f} +- {max(sigma, 1):.0f}"
+    least = q / (1 + 2 * sigma / q)
+    return f"over {float(f'{least:.2g}'):.0f}" if least < 1e7 else "no loss"
 
 
 def _matrix_table(found: Extraction) -> Table:
     slopes, sigmas = found.slopes, found.uncertainty
-    resonators = dict(zip(self_couplings(found.dcm.order), found.q, strict=True))
+    resonators = dict(
+        zip(self_couplings(found.dcm.order), map(_q_text, found.q, found.q_uncertainty), strict=True)
+    )
     rows = []
     for entry, value in found.m0.items():
         row = [entry, f"{value:+.4f}", "unseen" if entry in found.unseen else f"{sigmas[entry]:.4f}"]
         if entry in resonators:
-            q = resonators[entry]
-            row += ["", f"{found.band.frequency(-value) / 1e6:.2f}", f"{q:.0f}" if q < 1e7 else "no loss"]
+            row += ["", f"{found.band.frequency(-value) / 1e6:.2f}", resonators[entry]]
         else:
             row += [f"{slopes[entry]:+.4f}" if entry in slopes else ""]
         rows.append(row)

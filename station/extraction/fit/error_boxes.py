@@ -28,6 +28,7 @@ PHASE, LOSS, THRU, ECHO, ECHO_SHAPE, PORT_TERMS = 0, 6, 8, 10, 12, 15
 
 LONGEST_LINE_S = 10e-9  # one way: two metres of cable
 ECHO_SIGMA = 0.03  # of each part; together they make a return loss of 27 dB
+FAINTEST_ECHO = 0.005  # 46 dB of return loss; a fair calibration leaves as much
 _THRU_SIGMA = 0.1  # radians: 40 ps at 400 MHz
 
 PASSES = np.array([[2, 1, 0], [0, 1, 2]])  # how often each trace runs along each port's line
@@ -63,7 +64,12 @@ def port_sigmas(band: Band) -> Reals:
 def echo_sigmas(band: Band, turn: float) -> Reals:
     """Those of an echo whose phase turns by about this much per half bandwidth, in cable or waveguide."""
     half = band.fractional / 2
-    return np.array([ECHO_SIGMA, ECHO_SIGMA, turn, turn * half, 4 * half])
+    return np.array([ECHO_SIGMA, ECHO_SIGMA, turn / 2, turn * half, 4 * half])
+
+
+def adapter_reflections(ports: Reals) -> Reals:
+    """The magnitude of each port's echo at the centre."""
+    return np.hypot(*ports[:, ECHO:ECHO_SHAPE].T)
 
 
 def line_factors(ports: Reals, basis: Complexes) -> Complexes:

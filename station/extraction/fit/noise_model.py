@@ -13,11 +13,12 @@ from station.extraction.fit.problem import SHORT_MISFIT_CORRELATION, Problem, St
 from station.extraction.fit.samples import smoothed
 from station.model.arrays import Reals
 
-_UNSEEN_MISFIT = 1e-5, 1e-4  # its least and most
-_ROUNDING = 1e-6
+CALIBRATION_MISFIT = 7e-4  # rms in S: the most that a good calibration, at -60 dB, leaves in the residual
+_UNSEEN_MISFIT = 1e-5, 1e-4  # its least and most: a field solver's error, and the best calibration's
+_ROUNDING = 1e-6  # of a file with six digits
 _STOPBAND_ERROR = 0.1  # the share of S21 that even a good model may miss, deep in the stopband
 _STOPBAND_GAIN = 300  # but no more than this many times its error in the passband
-_LEAST_REACH = 2.4
+_LEAST_REACH = 2.4  # in Omega: the public files' misfit starts to grow near here
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,8 @@ class NoiseModel:
     weights: Reals
 
 
-def estimate_noise_model(problem: Problem, state: State) -> NoiseModel:
+def estimate_noise_model(problem: Problem, state: State, unseen: float | None = None) -> NoiseModel:
+    """``unseen`` is the misfit to assume though none shows; by default, one as large as the noise."""
     prior, samples = problem.prior, problem.samples
     omega, points = samples.omega, len(samples.omega)
     resonances = np.linalg.eigvalsh(prior.matrix(state.values)[1:-1, 1:-1])
@@ -40,15 +42,20 @@ def estimate_noise_model(problem: Problem, state: State) -> NoiseModel:
     is_foreign = (np.abs(omega) > reach) & (prior.detuning(state.values) < DETUNED)
     local = smoothed(np.abs(state.residual) ** 2)
 
-    noise, misfit = _split(state, ~is_foreign / growth, samples.floor)
-    # A smooth error as large as the noise could be there unseen, until the fit has shown otherwise.
-    unseen = _ROUNDING if problem.is_clean else np.clip(np.sqrt(noise), *_UNSEEN_MISFIT)
+    noise, misfit = _split(state, samples.measured[:, None] * ~is_foreign / growth, samples.floor)
+    unseen = (
+        max(np.clip(np.sqrt(noise), *_UNSEEN_MISFIT), problem.allowance)
+        if unseen is None
+        else max(unseen, _ROUNDING)
+    )
     assumed_misfit = max(misfit, unseen**2)
     alike = max(points * problem.misfit_correlation, 1)  # neighbouring points that share one misfit
     variance = noise + alike * growth * np.maximum(assumed_misfit, is_foreign * (local - noise))
     deep = min(_STOPBAND_ERROR**2, _STOPBAND_GAIN**2 * assumed_misfit) * samples.transmitted_power + local[1]
     variance[1] = np.minimum(variance[1], samples.floor**2 + max(points * SHORT_MISFIT_CORRELATION, 1) * deep)
-    return NoiseModel(float(np.sqrt(noise)), float(np.sqrt(misfit)), np.sqrt(2 / variance))
+    return NoiseModel(
+        float(np.sqrt(noise)), float(np.sqrt(misfit)), np.sqrt(2 * samples.measured[:, None] / variance)
+    )
 
 
 def _split(state: State, counted: Reals, floor: float) -> tuple[float, float]:
@@ -56,7 +63,7 @@ def _split(state: State, counted: Reals, floor: float) -> tuple[float, float]:
     residual = (
         state.residual * counted * np.abs(state.boxes.lines) / state.boxes.lines
     )  # as it is at the filter
-    count = 3 * np.sum(counted**2)
+    count = np.sum(counted**2)
     power = np.sum(np.abs(residual) ** 2) / count
     shared = np.sum(residual[:, 1:] * residual[:, :-1].conj()).real / count
     noise = max(power - max(shared, 0), floor**2)

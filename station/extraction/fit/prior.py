@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from station.extraction.fit.error_boxes import PORT_TERMS, port_sigmas
+from station.extraction.fit.error_boxes import ECHO, ECHO_SHAPE, PORT_TERMS, THRU, echo_sigmas, port_sigmas
 from station.model.arrays import Reals
 from station.model.band import Band
 from station.model.dcm import Dcm
@@ -20,16 +20,20 @@ from station.model.response import Pattern
 CONSTANT, SLOPE, CURVATURE, CUBIC, LOSS = range(5)
 TERMS = 5
 
-DETUNING_SIGMA = 1.5
-COUPLING_SIGMA = 0.15
-STRAY_SIGMA = 0.05
+DETUNING_SIGMA = 1.5  # in M0: extraction is meant for units detuned by up to twice this
+COUPLING_SIGMA = 0.15  # three times a machined coupling's error, to leave room for its screw
+STRAY_SIGMA = 0.05  # a leak as strong as a weak cross coupling
 IMPLAUSIBLE_COUPLING_ERROR = 0.2  # an error that a machined coupling seldom has
 DETUNED = 0.5  # from here a resonance may be narrow, or far from the band
+WEAK_LINK = 0.2  # the coupling through a resonator detuned by 2; a main line's is seldom under twice this
 UNINFORMATIVE_SIGMA = 5.0  # wide enough to say nothing
 _LEAST_PARTS = 0.2  # a weak coupling may be the difference of electric and magnetic parts this large
 _CURVATURE_ERROR = 0.5  # the share by which an entry's curvature may differ from the design's
-_CURVE_SAMPLES = 33
-_NEGLIGIBLE = 1e-6
+_CROSS_COUPLING = 0.4  # those of the public filters run from 0.01 to 0.45
+_OWN_SLOPE = 0.025  # what a coupling has from its own shape, however narrow the band
+_WIDE_BAND = 0.05  # fractional; in a narrower one, slopes can stand in for the bends to within 0.001
+_CURVE_SAMPLES = 33  # ample for a spline through a cubic
+_NEGLIGIBLE = 1e-6  # a slope or bend that changes no printed digit
 _LEVEL = Dispersion.linear(0)
 
 
@@ -88,12 +92,16 @@ class ParameterPrior:
 
     @classmethod
     def unknown(cls, start: Dcm, band: Band) -> ParameterPrior:
-        """A filter of which only the form is known. Its main line may slope."""
-        sigma = np.zeros((len(start.m0), TERMS))
+        """A filter of which only the form is known. Its main line may slope, and a wide band bend it."""
+        sigma, natural = np.zeros((len(start.m0), TERMS)), band.fractional / 2
         for row, entry in zip(sigma, start.m0, strict=True):
             first, second = entry_nodes(entry, start.order)
-            row[[CONSTANT, SLOPE]] = UNINFORMATIVE_SIGMA, (0.02 + band.fractional) * (second - first == 1)
-        return cls._of(start, band, sigma)
+            row[[CONSTANT, SLOPE]] = UNINFORMATIVE_SIGMA, (_OWN_SLOPE + natural / 2) * (second - first == 1)
+            if second - first > 1:
+                row[CONSTANT] = _CROSS_COUPLING
+            if first == second and band.fractional > _WIDE_BAND:
+                row[CURVATURE:LOSS] = natural / 8, natural**2
+        return cls._of(start.with_m0(dict.fromkeys(start.cross_couplings, 0.0)), band, sigma)
 
     @classmethod
     def _of(cls, design: Dcm, band: Band, sigma: Reals) -> ParameterPrior:
@@ -117,6 +125,16 @@ class ParameterPrior:
         """The rows of the self-couplings, from the first resonator to the last."""
         return [self.pattern.index((node, node)) for node in range(1, self.order + 1)]
 
+    @cached_property
+    def kinds(self) -> Reals:
+        """A row each for detunings, couplings, slopes and bends, with a one for each unknown of that kind."""
+        tables = np.zeros((4, *self.sigma.table.shape))
+        tables[1, : len(self.design.m0), CONSTANT] = 1
+        tables[:2, self.resonators, CONSTANT] = [[1], [0]]
+        tables[2, :, SLOPE] = tables[3, :, CURVATURE] = tables[3, :, CUBIC] = 1
+        tables[:2] *= self.has_design
+        return np.array([Parameters(table, np.zeros_like(self.sigma.ports)).vector for table in tables])
+
     def common_errors(self, band: Band) -> Reals:
         """Errors that a whole filter shares, one to a row, each at one standard deviation.
 
@@ -138,6 +156,35 @@ class ParameterPrior:
         )
         return ParameterPrior(
             self.design, (*self.entries, entry), self.mean.with_entry(0), sigma, population_sigma
+        )
+
+    @property
+    def has_design(self) -> bool:
+        """Whether ``design`` says what the filter should be, and is not just a first guess at it."""
+        return bool(self.population_sigma.table[self.resonators[0], CONSTANT] < UNINFORMATIVE_SIGMA)
+
+    @property
+    def has_echoes(self) -> bool:
+        return bool(self.sigma.ports[:, ECHO:].any())
+
+    def with_echoes(self, turns: Reals, band: Band) -> ParameterPrior:
+        """With an adapter at each port whose echo turns, by about this much per half bandwidth."""
+        mean, sigmas = self.mean.ports.copy(), self.sigma.ports.copy()
+        mean[:, ECHO_SHAPE] = turns
+        sigmas[:, ECHO:] = [echo_sigmas(band, turn) * (turn > 0) for turn in turns]
+        return replace(self._with_port_sigmas(sigmas), mean=replace(self.mean, ports=mean))
+
+    def without_thru(self) -> ParameterPrior:
+        """For a sweep with one reflection, in which a phase of S21 alone is the far port's line."""
+        ports = self.sigma.ports.copy()
+        ports[:, THRU:ECHO] = 0
+        return self._with_port_sigmas(ports)
+
+    def _with_port_sigmas(self, ports: Reals) -> ParameterPrior:
+        return replace(
+            self,
+            sigma=replace(self.sigma, ports=ports),
+            population_sigma=replace(self.population_sigma, ports=ports),
         )
 
     def values(self, constant: Reals, slopes: Reals, loss: Reals | float, ports: Reals) -> Parameters:

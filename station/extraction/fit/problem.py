@@ -45,7 +45,7 @@ class Problem:
     entry_basis: Complexes
     line_basis: Complexes
     misfit_correlation: float  # the share of the sweep over which a misfit is taken to keep its value
-    is_clean: bool = False  # the sweep has shown that its only error is noise
+    allowance: float = 0.0  # a misfit to allow for, rms in S, though none shows
 
     @classmethod
     def of(
@@ -56,6 +56,8 @@ class Problem:
         misfit_correlation: float = MISFIT_CORRELATION,
     ) -> Problem:
         """With ``damping``, the samples are those of the same filter with that much more loss."""
+        if not samples.measured.all():
+            prior = prior.without_thru()
         omega, offset = samples.omega.astype(complex) - 1j * damping, samples.offset
         design_md = np.zeros((len(prior.entries), len(omega)), dtype=complex)
         for entry, curve in prior.design.md.items():
@@ -89,7 +91,8 @@ class Problem:
         if boxes.echoes is not None:
             columns = driven_columns(columns, boxes.incident_waves(bare))
         traces = boxes.embed(bare)
-        return State(values, columns, boxes, traces, self.samples.traces - traces)
+        residual = (self.samples.traces - traces) * self.samples.measured[:, None]
+        return State(values, columns, boxes, traces, residual)
 
     def jacobian(self, state: State, weights: Reals) -> Reals:
         """A row for each unknown that is not held: the weighted traces' real and imaginary parts."""

@@ -10,17 +10,17 @@ from scipy.ndimage import convolve1d
 
 from station.model.arrays import Complexes, Reals
 from station.model.band import Band
+from station.model.noise import noise_rms
 from station.model.sweep import Sweep
 from station.model.traces import to_traces
 
 WINDOW = 6.0  # in Omega: a resonator detuned by 3 can resonate near 5
-LEAST_NOISE = 1e-9  # so that exact data still have finite weights
 _WIDEST_FRACTION = 0.3  # of the centre frequency; beyond it lie cutoff and the next passband
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """``traces`` are S11, S21 and S22. ``floor`` is the noise on S21 where little gets through."""
+    """``traces`` are S11, S21 and S22; one that was not measured is zero. ``floor`` is the noise on S21."""
 
     band: Band
     omega: Reals
@@ -32,9 +32,19 @@ class Samples:
         omega = band.omega(sweep.frequency_hz)
         inside = np.abs(omega) <= window(band)
         omega, traces = omega[inside], to_traces(sweep.s[inside])
-        # With the phase of the reflections taken out of S21, the floor is the same behind any lines.
-        through = traces[1] * np.exp(-0.5j * np.unwrap(np.angle(traces[0] * traces[2])))
-        return cls(band, omega, traces, noise_floor(omega, through)).thinned(240 + 30 * order)
+        return cls(band, omega, traces, float(noise_rms(sweep.frequency_hz[inside], traces[1]))).thinned(
+            240 + 30 * order
+        )
+
+    @cached_property
+    def measured(self) -> np.ndarray:
+        """Whether each trace was."""
+        return self.traces.any(axis=1)
+
+    @property
+    def reflections(self) -> Complexes:
+        """Those that were measured."""
+        return self.traces[::2][self.measured[::2]]
 
     @cached_property
     def offset(self) -> Reals:
@@ -80,16 +90,3 @@ def offset_of(band: Band, frequency_hz: Reals) -> Reals:
 def smoothed(values: Reals) -> Reals:
     width = values.shape[-1] // 80 * 2 + 3
     return convolve1d(values, np.full(width, 1 / width), mode="nearest")
-
-
-def noise_floor(omega: Reals, through: Complexes) -> float:
-    """From fourth divided differences, which a smooth trace hardly has, in the weaker half of S21."""
-    if len(omega) < 5:
-        return LEAST_NOISE
-    starts = np.unique(np.linspace(0, len(omega) - 5, 400).astype(int))
-    runs = starts[:, None] + np.arange(5)
-    places = omega[runs]
-    taps = 1 / (places[:, :, None] - places[:, None, :] + np.eye(5)).prod(axis=2)
-    roughness = np.abs((taps * through[runs]).sum(axis=1)) / np.linalg.norm(taps, axis=1)
-    weaker = np.argsort(np.abs(through[starts + 2]))[: len(starts) // 2 + 1]
-    return max(float(np.median(roughness[weaker])) / np.sqrt(np.log(2)), LEAST_NOISE)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +13,11 @@ from station.extraction.fit.prior import CONSTANT, LOSS, TERMS, Parameters
 from station.extraction.fit.problem import Problem, State, as_real_rows
 from station.model.arrays import Reals
 
-_SETTLED = 3e-4
-_LEAST_LOSS = 1e-9  # a Q must be positive and finite
+_SETTLED = 3e-4  # in M0: under the least move that a screw can make
+LEAST_LOSS = 1e-9  # a Q must be positive and finite
+ROUNDING = 1e-14  # added to a unit diagonal, so that rounding cannot make a precision singular
 _LOSS_SIGMA = 0.3  # of a resonator's loss about the mean of all, as a share of that mean
-_DAMPINGS = (0.0, *10.0 ** np.arange(-9, 2))
+_DAMPINGS = (0.0, *10.0 ** np.arange(-9, 2))  # Marquardt's, tried in turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,17 @@ class Fit:
     @classmethod
     def at(cls, problem: Problem, state: State) -> Fit:
         return cls(problem, state, estimate_noise_model(problem, state))
+
+    def reweighted(self, misfit_correlation: float, allowance: float = 0.0) -> Fit:
+        """The same state, with these assumptions about its misfit."""
+        problem = replace(self.problem, misfit_correlation=misfit_correlation, allowance=allowance)
+        return Fit.at(problem, self.state)
+
+    def without_the_stopband(self) -> Fit:
+        """With no more weight on a weak S21 than on the reflections, so that leakage does not count."""
+        weights = self.errors.weights.copy()
+        weights[1] = np.minimum(weights[1], weights[::2].max(axis=0))
+        return replace(self, errors=replace(self.errors, weights=weights))
 
     @property
     def values(self) -> Parameters:
@@ -54,11 +66,18 @@ class Fit:
     def prior_precision(self) -> Reals:
         return self.prior_precision_with(self.problem.prior.sigma.vector[self.free])
 
-    def prior_precision_with(self, sigma: Reals) -> Reals:
-        """The prior's precision for these sigmas. Of the losses it asks only that they be alike."""
+    @cached_property
+    def common_errors(self) -> Reals:
+        """The errors that unknowns share, one to a row. The losses share one of any size."""
+        return np.vstack([self.problem.common_errors[:, self.free], self.is_loss])
+
+    def own_sigmas(self, sigma: Reals) -> Reals:
+        """These sigmas, but of the losses they ask only that they be alike."""
         loss = self.values.vector[self.free][self.is_loss].mean()
-        own = np.where(self.is_loss, _LOSS_SIGMA * loss + self.errors.misfit + 1e-6, sigma) ** -2
-        common = np.vstack([self.problem.common_errors[:, self.free], self.is_loss])
+        return np.where(self.is_loss, _LOSS_SIGMA * loss + self.errors.misfit + 1e-6, sigma)
+
+    def prior_precision_with(self, sigma: Reals) -> Reals:
+        own, common = self.own_sigmas(sigma) ** -2, self.common_errors
         # Sherman and Morrison's formula, for each common error alone, as no two share an unknown.
         pulls = common * own
         return np.diag(own) - pulls.T @ (pulls / (1 + np.sum(pulls * common, axis=1, keepdims=True)))
@@ -75,6 +94,10 @@ class Fit:
     def precision(self) -> Reals:
         return self.information + self.prior_precision
 
+    @cached_property
+    def covariance(self) -> Reals:
+        return scaled_inverse(self.precision)
+
     def departure(self, state: State) -> Reals:
         return (state.values.vector - self.problem.prior.mean.vector)[self.free]
 
@@ -86,6 +109,7 @@ class Fit:
     def weighted(self, state: State) -> Reals:
         return as_real_rows(state.residual * self.errors.weights)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def misfit_cost(self, state: State) -> float:
         residual = self.weighted(state)
         return float(residual @ residual)
@@ -134,14 +158,14 @@ def _is_settled(fit: Fit, step: Reals, downhill: Reals) -> bool:
 def scaled_inverse(precision: Reals) -> Reals:
     """The unknowns differ in size by many orders, so they are scaled alike first."""
     scale = np.outer(*[np.diag(precision) ** -0.5] * 2)
-    return np.linalg.inv(precision * scale + 1e-14 * np.eye(len(scale))) * scale
+    return np.linalg.inv(precision * scale + ROUNDING * np.eye(len(scale))) * scale
 
 
 def _step(fit: Fit, state: State, downhill: Reals, damping: float) -> Reals:
     """The Levenberg-Marquardt step, with any loss that would turn negative stopped at zero."""
     scale = np.diag(fit.precision) ** -0.5
-    system = fit.precision * scale * scale[:, None] + (damping + 1e-14) * np.eye(len(scale))
-    room = np.where(fit.is_loss, _LEAST_LOSS - state.values.vector[fit.free], -np.inf) / scale
+    system = fit.precision * scale * scale[:, None] + (damping + ROUNDING) * np.eye(len(scale))
+    room = np.where(fit.is_loss, LEAST_LOSS - state.values.vector[fit.free], -np.inf) / scale
     target = downhill * scale
     while True:
         _, step, failed = lapack.dposv(system, target)
@@ -155,6 +179,7 @@ def _step(fit: Fit, state: State, downhill: Reals, damping: float) -> Reals:
         system[stopped, stopped], target[stopped], room[stopped] = 1, room[stopped], -np.inf
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a wild trial step may overflow, and is then rejected
 def _moved(fit: Fit, state: State, step: Reals) -> State:
     vector = state.values.vector
     vector[fit.free] += step

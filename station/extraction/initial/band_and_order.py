@@ -12,17 +12,19 @@ from station.extraction.initial.rational_fit import (
     least_points,
     stopband_emphasis,
 )
-from station.extraction.screening import ExtractionError, no_transmission, transmits
-from station.extraction.selection.multistart import fit_folded
+from station.extraction.screening import ExtractionError, check_span, no_transmission, transmits
 from station.model.arrays import Reals
 from station.model.band import Band
 from station.model.entries import MAX_ORDER
 from station.model.response import response
 from station.model.sweep import Sweep
-from station.network.mvf import fit_numerator
+from station.model.units import format_frequency
+from station.network.mvf import RationalModel, fit_numerator
 
 _FARTHEST_ZERO = 6.5  # in Omega; one beyond it is only a tilt, which the slopes supply
-_RATIONAL_MISFIT = 0.01
+_USUAL_ORDER = 8  # to find the band by; from order 3 up, it is then within 50%
+_STEEP = 0.1  # a slope that puts a zero within six half bandwidths
+_RATIONAL_MISFIT = 0.01  # of the signal; the public files leave a third of it or less
 _TRUE_POLE_GAIN = 15  # a missing pole cuts the error by more than this; one that mops up misfit, by less
 
 
@@ -34,6 +36,11 @@ def estimate_band(sweep: Sweep, order: int, center_hz: float | None, bandwidth_h
         low, high = _edges(sweep, order, center_hz)
         center_hz = float(np.sqrt(low * high)) if center_hz is None else center_hz
         bandwidth_hz = high - low if bandwidth_hz is None else bandwidth_hz
+        if bandwidth_hz >= center_hz:
+            raise ExtractionError(
+                f"the passband, {format_frequency(low)} to {format_frequency(high)}, is too wide for a "
+                "coupling matrix, which holds only for a bandwidth that is less than the centre frequency"
+            )
     return Band(center_hz, bandwidth_hz)
 
 
@@ -50,22 +57,21 @@ def settle_band(fit: Fit, center_hz: float | None, bandwidth_hz: float | None) -
         return band
 
 
+def guess_order(sweep: Sweep, center_hz: float | None, bandwidth_hz: float | None) -> int:
+    """The number of resonances that the sweep shows near its passband."""
+    band = estimate_band(sweep, _USUAL_ORDER, center_hz, bandwidth_hz)
+    check_span(sweep, band, 1)
+    if order := estimate_order(Samples.of(sweep, band, _USUAL_ORDER), 1):
+        return order
+    raise ExtractionError(
+        "the order cannot be estimated, as no number of resonators explains the sweep; "
+        "give the order, and check the calibration"
+    )
+
+
 def has_steep_slope(fit: Fit) -> bool:
     """In a folded fit, a steep slope stands in for a cross coupling that was not allowed."""
-    return bool(np.abs(fit.values.table[:, SLOPE]).max() > 0.1 + fit.problem.samples.band.fractional)
-
-
-def estimate_zeros(samples: Samples, order: int) -> int:
-    """The fewest with which the circuit fits about as well as with all that S21 might have."""
-    most = most_zeros(samples, order)
-    fullest = fit_folded(samples, order, most).fit
-    for count in range(most):
-        fit = fit_folded(samples, order, count).fit
-        if fullest.misfit_cost(fit.state) < 2 * fullest.misfit_cost(
-            fullest.state
-        ) + 10 and not has_steep_slope(fit):
-            return count
-    return most
+    return bool(np.abs(fit.values.table[:, SLOPE]).max() > _STEEP + fit.problem.samples.band.fractional)
 
 
 def most_zeros(samples: Samples, order: int) -> int:
@@ -83,17 +89,22 @@ def most_zeros(samples: Samples, order: int) -> int:
 
 def estimate_order(samples: Samples, stated: int) -> int | None:
     """The number of poles past which more gain little, sought from ``stated``; None if none fits."""
-    errors: dict[int, float] = {}
+    fits: dict[int, RationalModel] = {}
 
     def error(order: int) -> float:
-        if order not in errors:
-            errors[order] = max(_best_deembedded_fit(samples, order).rational.misfit, 3e-5)
-        return errors[order]
+        if order not in fits:
+            fits[order] = _best_deembedded_fit(samples, order).rational
+        return max(fits[order].misfit, 3e-5)
 
     def suffices(order: int) -> bool:
-        return error(order) < min(_RATIONAL_MISFIT + 2 * samples.floor, _TRUE_POLE_GAIN * error(order + 1))
+        misfit, rational = error(order), fits[order]
+        signal = min(np.abs(rational.traces(samples.omega) - rational.direct[:, None]).max(), 1)
+        return bool(
+            misfit < _RATIONAL_MISFIT * signal + 2 * samples.floor
+            and misfit < _TRUE_POLE_GAIN * error(order + 1)
+        )
 
-    most = min(MAX_ORDER, max(stated + 4, 16))
+    most = min(MAX_ORDER, max(stated + 4, 16)) if stated > 1 else MAX_ORDER
     possible = [order for order in range(stated, most + 1) if least_points(order) <= len(samples.omega)]
     order = next(filter(suffices, possible), None)
     while order is not None and 1 < order <= stated and suffices(order - 1):
@@ -122,11 +133,14 @@ def _edges(sweep: Sweep, order: int, center_hz: float | None) -> tuple[float, fl
             "give the centre and bandwidth, or sweep about three times the band"
         )
     low, high = frequency_hz[[first, last]]
-    half = (high - low) / 2 / np.cosh(3.2 / max(order, 2))
+    # 6 dB down, a filter of 23 dB return loss has |T| = cosh(3.2).
+    half = (high - low) / 2 / np.cosh(3.2 / order)
     if ripples is not None:
         lower, upper = frequency_hz[first + ripples]
         if not has_skirts or 0.85 < (upper - lower) / (2 * half) < 1.5:
             return float(lower), float(upper)
+    if order <= 2:  # such a band is a small part of the response, so these get their 3 dB width
+        half = (high - low) / 2 / 3 ** (1 / (2 * order))
     return float((low + high) / 2 - half), float((low + high) / 2 + half)
 
 

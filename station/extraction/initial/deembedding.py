@@ -9,7 +9,7 @@ from station.model.arrays import Complexes, Reals
 from station.network.mvf import find_poles, least_squares, partial_fractions, spread_poles
 
 _BACKGROUNDS = (7, 4, 3, 3, 3)  # the degree of the polynomial that stands in for the phase still unknown
-_PHASE_SETTLED = 0.03  # radians
+_PHASE_SETTLED = 0.03  # radians across the sweep; the fit takes it from there
 
 
 def delay_from_reflections(samples: Samples, *, bent: bool) -> Reals:
@@ -19,7 +19,7 @@ def delay_from_reflections(samples: Samples, *, bent: bool) -> Reals:
     and a far-detuned resonator can upset.
     """
     ports = np.zeros((2, PORT_TERMS))
-    ports[:, 1:3] = [_rough_delay(samples, reflection, bent) for reflection in samples.traces[::2]]
+    ports[samples.measured[::2], 1:3] = [_rough_delay(samples, trace, bent) for trace in samples.reflections]
     return ports
 
 
@@ -43,26 +43,63 @@ def deembed(samples: Samples, order: int, guess: Reals) -> tuple[Reals, Complexe
     """The lines' coefficients, the filter's poles, and the error of a fit with those poles.
 
     The poles do not depend on the lines, so they are found first. The line at a port is then the
-    smooth phase whose removal leaves that reflection rational.
+    smooth phase whose removal leaves that reflection rational. Without S22, the second line is the
+    phase that S21 has beyond that of its poles.
     """
     offset = samples.offset
     basis = port_basis(offset)
     ports = np.zeros((2, PORT_TERMS))
     ports[:, 1:LOSS] = guess[:, 1:LOSS]
-    poles = spread_poles(order)
+    poles, has_s22 = spread_poles(order), samples.measured[2]
+    if not has_s22:
+        bare = samples.traces / line_factors(ports, basis)
+        poles = find_poles(
+            samples.omega, bare * [[1], [0], [0]], poles, background=_degree(samples, order, _BACKGROUNDS[0])
+        )[0]
+        ports[1, :3] += _phase_beyond_the_poles(samples, bare[1], poles)
     for background in _BACKGROUNDS:
-        degree = min(background, (len(offset) - order) // 4, int(np.ptp(samples.omega)))
+        degree = _degree(samples, order, background)
         bare = samples.traces / line_factors(ports, basis)
         poles, error = find_poles(samples.omega, bare, poles, background=degree)
         fractions = np.linalg.qr(partial_fractions(samples.omega, poles))[0]
-        steps = np.array([_remaining_phase(offset, trace, fractions, degree) for trace in bare[::2]])
+        steps = np.zeros((2, 4))
+        steps[0] = _remaining_phase(offset, bare[0], fractions, degree)
+        if has_s22:
+            steps[1] = _remaining_phase(offset, bare[2], fractions, degree)
+        else:
+            steps[1, :3] = _phase_beyond_the_poles(samples, bare[1], poles) - steps[0, :3]
         ports[:, 1:4] += steps[:, 1:]
         if np.ptp(polynomial.polyval(offset, steps.T), axis=1).max() < _PHASE_SETTLED:
             break
     bare = samples.traces / line_factors(ports, basis)
     far = least_squares(partial_fractions(samples.omega, poles), bare[::2].T)[-1]
-    ports[:, 0], ports[:, LOSS] = -np.angle(-far) / 2, -np.log(np.clip(np.abs(far), 0.1, 1.1)) / 2
+    phases = -np.angle(-far) / 2
+    ports[:, LOSS] = -np.log(np.clip(np.abs(far), 0.1, 1.1)) / 2
+    if not has_s22:
+        phases[1] = _phase_beyond_the_poles(samples, bare[1], poles)[0] - phases[0]
+        ports[1, LOSS] = ports[0, LOSS]
+    ports[:, 0] += phases
     return ports, poles, error
+
+
+def _degree(samples: Samples, order: int, most: int) -> int:
+    """Of a background polynomial, low enough that it cannot stand in for the poles."""
+    return min(most, (len(samples.omega) - order) // 4, int(np.ptp(samples.omega)))
+
+
+def _phase_beyond_the_poles(samples: Samples, through: Complexes, poles: Complexes) -> Reals:
+    """The lag of S21, as a quadratic, that leaves its numerator imaginary on the axis, as a filter's is.
+
+    The numerator is squared, since it changes sign at each null.
+    """
+    offset, size = samples.offset, np.abs(through)
+    square = -((size * np.exp(1j * np.angle(through * (samples.omega[:, None] - poles).prod(axis=1)))) ** 2)
+    turns = square[1:] * square[:-1].conj()
+    rate = np.average(np.angle(turns) / np.diff(offset), weights=np.abs(turns) + 1e-300)
+    steady = square * np.exp(-1j * rate * offset)
+    middle = np.angle(steady.sum())
+    rest = polynomial.polyfit(offset, np.angle(steady * np.exp(-1j * middle)), 2, w=size)
+    return -(rest + np.array([middle, rate, 0])) / 2
 
 
 def _rough_delay(samples: Samples, reflection: Complexes, bent: bool) -> tuple[float, float]:

@@ -24,9 +24,9 @@ from station.network.equivalents import prior_distance, reductions
 from station.network.reduction import Section, folded
 
 _CLOSE = 0.1  # rms error of a start that Gauss-Newton can take from there
-_DAMPINGS = (0.8, 0.4, 0.2, 0.1, 0.04)
-_FARTHEST_DETUNING = 3.5
-_GUESSES = 5
+_DAMPINGS = (0.8, 0.4, 0.2, 0.1, 0.04)  # extra losses, halved each time down to about a real one
+_FARTHEST_DETUNING = 3.5  # a little beyond the 3 that extraction is meant for
+_GUESSES = 5  # at the tuning of lost resonators; each takes as long as a whole extraction
 _NO_ZEROS = np.zeros(0, dtype=complex)
 
 

@@ -28,6 +28,8 @@ class DeembeddedFit:
 
     @classmethod
     def of(cls, samples: Samples, order: int, zeros: int, guess: Reals) -> DeembeddedFit:
+        if not samples.measured[0]:
+            return cls.of(samples.flipped(), order, zeros, guess[::-1]).flipped()
         ports, poles, error = deembed(samples, order, guess)
         lines = line_factors(ports, port_basis(samples.offset))
         bare = replace(samples, traces=samples.traces / lines)
@@ -36,6 +38,8 @@ class DeembeddedFit:
         rational = vector_fit(
             bare.omega, from_traces(bare.traces), order, degree, poles=poles, emphasis=emphasis
         )
+        if not samples.measured[2]:
+            rational = rational.with_implied_s22(bare.omega)
         return cls(bare, ports, rational, rational.zeros[np.argsort(np.abs(rational.zeros))[:zeros]], error)
 
     @cached_property
@@ -74,7 +78,8 @@ def deembedded_fits(
     for reach, bent in ((WINDOW, True), (2.2, False)):
         yield DeembeddedFit.of(view(reach), order, zeros, delay_from_reflections(view(reach), bent=bent))
     if samples.is_narrow:
-        yield DeembeddedFit.of(usual, order, zeros, delay_from_det_s(samples, order))
+        if samples.measured.all():
+            yield DeembeddedFit.of(usual, order, zeros, delay_from_det_s(samples, order))
         yield DeembeddedFit.of(usual, order, zeros, np.zeros((2, PORT_TERMS)))
 
 

@@ -5,19 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from station.extraction.fit.error_boxes import ECHO
+from station.extraction.fit.noise_model import CALIBRATION_MISFIT
 from station.extraction.fit.prior import CONSTANT, ParameterPrior, Parameters
 from station.extraction.fit.problem import SHORT_MISFIT_CORRELATION, Problem
 from station.extraction.fit.samples import Samples
 from station.extraction.fit.solver import Fit, refine
 from station.extraction.initial.initial_guess import folded_guess, initial_guesses, with_s21_sign
 from station.extraction.initial.rational_fit import DeembeddedFit, deembedded_fits
+from station.extraction.selection.adapters import with_adapters, with_known_adapters
+from station.extraction.selection.evidence import DECISIVE, log_bayes_factor, log_likelihood_ratio
 from station.extraction.selection.observability import misses_a_resonance
 from station.model.arrays import Reals
 from station.network.equivalents import design_zeros, equivalent_matrices, prior_distance
 
 Attempt = tuple[Fit, float]  # with the least error that a model of its sweep could have
 
-_WARM_START_RMS = 0.15  # rms error of the last fit on the new sweep
+_WARM_START_RMS = 0.3  # of the last fit on the new sweep: a move of about 0.15 on every resonator
 _SMALL_MOVE = 0.1  # in M0; an equivalent matrix cannot have come nearer
 _FOLDED_MISFIT = 2e-3  # what real couplings in another form than the filter's own commonly leave
 
@@ -31,29 +35,33 @@ class Estimate:
     is_reversed: bool = False
 
 
-def fit_folded(samples: Samples, order: int, zeros: int) -> Estimate:
-    """The folded form, for a filter with no template."""
-    thinned = samples.thinned(120 + 16 * order)  # misfit sets its error, and more points do not lessen that
+def fit_folded(samples: Samples, order: int, zeros: int, *, thinned: bool = True) -> Estimate:
+    """The folded form, for a filter with no template. Misfit sets its error, so few points will do."""
+    fitted = samples.thinned(120 + 16 * order) if thinned else samples
+    attainable = _FOLDED_MISFIT * np.abs(samples.traces[1]).max()  # a weak signal needs as close a fit
 
     def attempts() -> Iterator[Attempt]:
         for deembedded in deembedded_fits(samples, order, zeros):
             prior, start = folded_guess(deembedded)
-            problem = Problem.of(prior, thinned, misfit_correlation=SHORT_MISFIT_CORRELATION)
-            yield refine(problem, problem.evaluate(start)), _FOLDED_MISFIT
+            problem = Problem.of(prior, fitted, misfit_correlation=SHORT_MISFIT_CORRELATION)
+            yield with_adapters(refine(problem, problem.evaluate(start))), attainable
 
     return Estimate(Multistart(attempts()).finish().best)
 
 
 def fit_warm_start(prior: ParameterPrior, samples: Samples, last: Parameters, last_error: float) -> Estimate:
     """The fit to a later sweep of a unit whose last fit, of rms ``last_error``, is known."""
-    problem = Problem.of(prior, samples)
+    problem, last = with_known_adapters(Problem.of(prior, samples), last)
+
+    attainable = min(last_error, 4 * CALIBRATION_MISFIT) / 2  # the bench is as it was
 
     def attempts() -> Iterator[Attempt]:
         state = problem.evaluate(last)
         if np.std(state.residual) < _WARM_START_RMS:
-            yield refine(problem, state, steps=12, roughly=True), min(last_error, 3e-3) / 2
+            yield with_adapters(refine(problem, state, steps=12, roughly=True)), attainable
         views = deembedded_fits(samples, prior.order, len(design_zeros(prior.design)), last.ports)
-        yield from design_attempts(problem, views, last)
+        for fit, error in design_attempts(problem, views, last):
+            yield fit, max(error, attainable)
 
     return nearest_equivalent(Multistart(attempts()).finish().estimate(), last)
 
@@ -80,10 +88,12 @@ class Multistart:
             return
         fit, attainable = attempt
         apart = np.std(fit.state.traces - self.best.state.traces)
-        is_confirmed = apart < 0.2 * min(fit.rms, self.best.rms)
+        # In a narrow sweep, echoes can make up for a wrong guess at the lines' delays, which starts share.
+        is_suspect = fit.problem.samples.is_narrow and self.best.problem.prior.has_echoes
+        is_confirmed = apart < 0.2 * min(fit.rms, self.best.rms) and not is_suspect
         self._attainable = min(self._attainable, attainable)
         self.tried.append(fit)
-        if _log_posterior_ratio(fit, self.best) > 0:
+        if log_bayes_factor(fit, self.best) > 0:
             self.best = fit
         self.is_done = self.is_good or bool(
             is_confirmed and self.best.rms < 0.02 and not misses_a_resonance(self.best)
@@ -96,7 +106,11 @@ class Multistart:
 
     def estimate(self) -> Estimate:
         """The best fit so far, with those that are nearly as good as its alternatives."""
-        close = [fit for fit in self.tried if fit is not self.best and fit.rms < 1.5 * self.best.rms]
+        close = [
+            fit
+            for fit in self.tried
+            if fit is not self.best and log_likelihood_ratio(self.best, fit) < DECISIVE
+        ]
         return Estimate(self.best, tuple((fit.problem.prior.matrix(fit.values), 0.5) for fit in close))
 
 
@@ -117,7 +131,7 @@ def nearest_equivalent(estimate: Estimate, last: Parameters | None) -> Estimate:
         table[:, CONSTANT] = others[0][tuple(np.array(prior.pattern).T)]
         start = with_s21_sign(fit.problem, Parameters(table, fit.values.ports))
         swapped = refine(fit.problem, start, roughly=True)
-        fit = swapped if swapped.rms < 1.5 * fit.rms else fit
+        fit = swapped if log_likelihood_ratio(fit, swapped) < DECISIVE else fit
     alternatives = [
         (equivalent, float(np.exp((distance(others[0]) - distance(equivalent)) / 2))) for equivalent in others
     ]
@@ -128,10 +142,12 @@ def design_attempts(
     problem: Problem, views: Iterable[DeembeddedFit], last: Parameters | None
 ) -> Iterator[Attempt]:
     for state, deembedded in initial_guesses(problem, views, last):
-        yield refine(problem, state, steps=15, roughly=True), deembedded.error
-
-
-def _log_posterior_ratio(one: Fit, other: Fit) -> float:
-    """By how much chi-squared the first fit is the more probable."""
-    judge = min(one, other, key=lambda fit: fit.rms)
-    return judge.misfit_cost(other.state) + other.prior_cost - judge.misfit_cost(one.state) - one.prior_cost
+        if last is not None and problem.prior.has_echoes:
+            ports = np.hstack([state.values.ports[:, :ECHO], last.ports[:, ECHO:]])
+            state = problem.evaluate(Parameters(state.values.table, ports))
+        fit = with_adapters(refine(problem, state, steps=15, roughly=True))
+        # The rational fit has no adapters, so its error says nothing of what a fit with them can reach.
+        yield (
+            fit,
+            min(deembedded.error, CALIBRATION_MISFIT) if fit.problem.prior.has_echoes else deembedded.error,
+        )

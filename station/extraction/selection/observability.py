@@ -1,20 +1,54 @@
-"""Resonances that a sweep barely shows, or that a fit has missed."""
+"""What a sweep does not show: faint or missed resonances, and the entries that they hide."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from station.extraction.fit.prior import CONSTANT, DETUNED, IMPLAUSIBLE_COUPLING_ERROR, LOSS
+from station.extraction.fit.prior import (
+    CONSTANT,
+    COUPLING_SIGMA,
+    DETUNED,
+    DETUNING_SIGMA,
+    IMPLAUSIBLE_COUPLING_ERROR,
+    LOSS,
+    ParameterPrior,
+)
 from station.extraction.fit.solver import Fit
 from station.model.arrays import Reals
 
-# A resonance's depth over the fit's error.
+# A resonance's depth over the fit's error. Simulated units detuned by 3 lose a resonator under the first,
+# and are never wrong above the second.
 _FAINT = 10
 _WEAK = 60
-
-_ALWAYS_VISIBLE = 0.05
+_ALWAYS_VISIBLE = 0.05  # a depth in S that no error of a usable bench hides
 _TAKES_PART = 0.01  # a resonator's share of the energy of a mode
-_SPIKE = 8  # a peak of the residual over its rms
+_SPIKE = 8  # a peak of the residual over its rms; noise reaches 3
+_CUT = 0.25  # of its design value: no main-line coupling is made this weak
+_SCREENS = 0.3  # in M0: a resonator this far off can hide those behind it
+
+# An entry is unseen if its error leaves nothing to act on: it is known little better than before the sweep.
+_UNSEEN_DETUNING = DETUNING_SIGMA / 10
+_UNSEEN_COUPLING = COUPLING_SIGMA * 2 / 3
+
+
+def unseen_entries(prior: ParameterPrior, covariance: Reals) -> tuple[str, ...]:
+    """The entries whose values are little more than guesses."""
+    limits = np.full(len(covariance), _UNSEEN_COUPLING)
+    limits[prior.resonators] = _UNSEEN_DETUNING
+    return tuple(prior.entries[row] for row in np.flatnonzero(~(np.diag(covariance) < limits**2)))
+
+
+def hidden_entries(fit: Fit, covariance: Reals) -> tuple[str, ...]:
+    """The unseen entries, if they may come into view once a resonator that is seen has been tuned."""
+    prior = fit.problem.prior
+    unseen = unseen_entries(prior, covariance)
+    seen = [row for row in prior.resonators if prior.entries[row] not in unseen]
+    return unseen if (np.abs(fit.values.table - prior.mean.table)[seen, CONSTANT] > _SCREENS).any() else ()
+
+
+def unresolved_resonators(prior: ParameterPrior, covariance: Reals) -> list[int]:
+    """Those whose tuning is known no better than before the sweep."""
+    return [node for node, row in enumerate(prior.resonators, 1) if covariance[row, row] > DETUNING_SIGMA**2]
 
 
 def misses_a_resonance(fit: Fit) -> bool:
@@ -30,7 +64,12 @@ def unobservable_resonators(fit: Fit, unresolved: Iterable[int] = ()) -> list[in
     """
     modes, depths = _resonances(fit)
     faint = modes[:, depths < max(min(_FAINT * fit.rms, _ALWAYS_VISIBLE), 2 * _residual_peak(fit))]
-    doubtful = [*1 + np.flatnonzero(np.sum(faint**2, axis=1) > _TAKES_PART), *_misplaced(fit), *unresolved]
+    doubtful = [
+        *1 + np.flatnonzero(np.sum(faint**2, axis=1) > _TAKES_PART),
+        *_misplaced(fit),
+        *_cut_off(fit),
+        *unresolved,
+    ]
     if not doubtful:
         return []
     # The resonators beyond a lost one move along to fill its place, so lesser errors are then suspect too.
@@ -55,6 +94,16 @@ def _misplaced(fit: Fit) -> list[int]:
         return []
     is_weak = _resonances(fit)[1].min() < _WEAK * fit.rms
     return implausible if is_weak or _residual_peak(fit) or _resonates_beyond_the_sweep(fit) else []
+
+
+def _cut_off(fit: Fit) -> list[int]:
+    """Inner resonators that the fit has all but uncoupled, as it may where it cannot find one."""
+    prior = fit.problem.prior
+    if prior.detuning(fit.values) < _SCREENS:
+        return []
+    fitted, designed = (np.abs(np.diag(prior.matrix(values), 1)) for values in (fit.values, prior.mean))
+    is_cut = fitted < _CUT * designed
+    return [node for node in range(2, prior.order) if is_cut[node - 1] or is_cut[node]]
 
 
 def _resonates_beyond_the_sweep(fit: Fit) -> bool:

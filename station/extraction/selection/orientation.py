@@ -9,19 +9,23 @@ from itertools import tee
 
 import numpy as np
 
+from station.extraction.fit.posterior import posterior_of
 from station.extraction.fit.prior import ParameterPrior
 from station.extraction.fit.problem import Problem
 from station.extraction.fit.samples import Samples
 from station.extraction.initial.rational_fit import deembedded_fits
-from station.extraction.selection.evidence import log_bayes_factor, refit_empirical_bayes
+from station.extraction.selection.evidence import (
+    DECISIVE,
+    log_bayes_factor,
+    log_likelihood_ratio,
+    refit_empirical_bayes,
+)
 from station.extraction.selection.multistart import Estimate, Multistart, design_attempts, nearest_equivalent
-from station.extraction.selection.observability import unobservable_resonators
+from station.extraction.selection.observability import unobservable_resonators, unresolved_resonators
 from station.extraction.selection.strays import with_strays
-from station.extraction.selection.uncertainty import m0_covariance, unresolved_resonators
+from station.extraction.selection.uncertainty import m0_covariance
 from station.model.dcm import Dcm
 from station.network.equivalents import design_zeros
-
-_CLEARLY_REVERSED = 14.0  # in chi-squared: odds of a thousand to one
 
 
 def fit_either_orientation(prior: ParameterPrior, samples: Samples) -> Estimate:
@@ -37,21 +41,29 @@ def fit_either_orientation(prior: ParameterPrior, samples: Samples) -> Estimate:
         forward.advance()
         backward.advance()
     ahead = with_strays(nearest_equivalent(forward.finish().estimate(), None), None)
-    if backward.best.rms > 2 * forward.best.rms or unobservable_resonators(backward.best):
+    if log_likelihood_ratio(forward.best, backward.best) > 2 * DECISIVE or unobservable_resonators(
+        backward.best
+    ):
         return ahead
 
     behind = nearest_equivalent(backward.estimate(), None)
-    lead = log_bayes_factor(refit_empirical_bayes(behind.fit), ahead.fit)
-    if lead > _CLEARLY_REVERSED or ahead.fit.problem.prior.entries != prior.entries:
+    refitted = refit_empirical_bayes(ahead.fit)
+    lead = log_bayes_factor(refit_empirical_bayes(behind.fit), refitted)
+    if lead > DECISIVE or ahead.fit.problem.prior.entries != prior.entries:
         behind = with_strays(behind, None)
-        lead = log_bayes_factor(behind.fit, ahead.fit)
-    # Where a resonator is lost either way round, the better fit is only the luckier search.
-    if lead > _CLEARLY_REVERSED and not unresolved_resonators(prior, m0_covariance(behind)):
+        lead = log_bayes_factor(refit_empirical_bayes(behind.fit), refitted)
+    if lead > DECISIVE and not _has_lost_a_resonator(behind):
         return replace(behind, is_reversed=True)
-    odds = float(np.exp(min(lead - _CLEARLY_REVERSED / 2, 0) / 2))
+    odds = float(np.exp(min(lead - DECISIVE / 2, 0) / 2))
     return replace(
         ahead, alternatives=(*ahead.alternatives, (behind.fit.problem.prior.matrix(behind.fit.values), odds))
     )
+
+
+def _has_lost_a_resonator(estimate: Estimate) -> bool:
+    """Where one is lost either way round, the better fit is only the luckier search."""
+    covariance = m0_covariance(estimate, posterior_of(estimate.fit))
+    return bool(unresolved_resonators(estimate.fit.problem.prior, covariance))
 
 
 def _is_symmetric(design: Dcm) -> bool:

@@ -8,11 +8,15 @@ import numpy as np
 
 from station.extraction.fit.prior import CONSTANT, STRAY_SIGMA, Parameters
 from station.extraction.fit.problem import as_real_rows, entry_derivatives
-from station.extraction.fit.solver import Fit, refine, scaled_inverse
+from station.extraction.fit.solver import Fit, refine
 from station.extraction.selection.evidence import (
+    DECISIVE,
+    ScoreTest,
     design_dispersion_prior,
     log_bayes_factor,
+    log_likelihood_ratio,
     refit_empirical_bayes,
+    softened_odds,
 )
 from station.extraction.selection.multistart import Estimate
 from station.extraction.selection.observability import misses_a_resonance, unobservable_resonators
@@ -20,35 +24,37 @@ from station.model.arrays import Reals
 from station.model.entries import entry_name
 from station.network.equivalents import prior_distance
 
-_MOST_STRAYS = 4
+_MOST_STRAYS = 4  # with more, the template is the wrong one
 _FIRST_PLACES = 3  # tried to learn whether there is a stray
-_MOST_PLACES = 8
+_MOST_PLACES = 8  # one across each resonator of a ten-pole
 _LEAST_STRAY = 0.003  # a calibration error can pass for a smaller one, unless that halves the error
-_SCORE_TO_TRY = 4.0  # in chi-squared
-_EVIDENCE_TO_KEEP = 12.0
-_NEARLY_ALL = 0.7
+_NEARLY_ALL = 0.7  # of chi-squared: with the slopes held, a true stray explains this and more
 
 
 def with_strays(estimate: Estimate, earlier: Collection[str] | None) -> Estimate:
-    """The empirical-Bayes fit, with each stray that explains far more than slopes and noise can.
+    """The fit with each stray that explains far more than slopes and noise can.
 
     Strays in different places can give the same response; those not kept count as alternatives.
     ``earlier`` are the strays of the unit's last sweep, if there was one. They are tried first.
     """
     fit, alternatives, remembered = estimate.fit, list(estimate.alternatives), list(earlier or ())
-    best = refit_empirical_bayes(fit)
+    best = None
     for _ in range(_MOST_STRAYS):
         entries = [remembered.pop(0)] if remembered else _likeliest(fit, thorough=earlier is None)
+        if not entries:
+            break
+        best = best or refit_empirical_bayes(fit)
         trials = [_Trial.of(fit, entry, best) for entry in entries[:_FIRST_PLACES]]
-        if any(trial.gain > _EVIDENCE_TO_KEEP for trial in trials):  # there is one, so its place matters
+        if any(trial.gain > DECISIVE for trial in trials):  # there is one, so its place matters
             trials += [_Trial.of(fit, entry, best) for entry in entries[_FIRST_PLACES:]]
-        top = max([_EVIDENCE_TO_KEEP, *(trial.gain for trial in trials)])
-        # The odds are softened, as they rest on the prior alone.
-        alternatives += [(trial.matrix, np.exp((trial.gain - top) / 4)) for trial in trials]
-        if top == _EVIDENCE_TO_KEEP:
+        top = max([DECISIVE, *(trial.gain for trial in trials)])
+        alternatives += [(trial.matrix, softened_odds(trial.gain - top)) for trial in trials]
+        if top == DECISIVE:
             break
         fit, best, _ = max(trials, key=lambda trial: trial.gain)
-    return replace(estimate, fit=best, alternatives=tuple(alternatives))
+    return replace(
+        estimate, fit=best if best and fit is not estimate.fit else fit, alternatives=tuple(alternatives)
+    )
 
 
 class _Trial(NamedTuple):
@@ -71,11 +77,12 @@ class _Trial(NamedTuple):
 
 
 def _matters(richer: Fit, plain: Fit) -> bool:
-    if unobservable_resonators(richer) or misses_a_resonance(
-        richer
-    ):  # a stray can mop up a part of a lost resonance
-        return richer.rms < plain.rms / 5
-    return abs(richer.values.table[-1, CONSTANT]) > _LEAST_STRAY or richer.rms < plain.rms / 2
+    """Whether the last stray is more than a calibration's error, or a part of a lost resonance, could be."""
+    if unobservable_resonators(richer) or misses_a_resonance(richer):
+        lead = log_likelihood_ratio(richer.without_the_stopband(), plain.without_the_stopband())
+        return lead > 4 * DECISIVE
+    is_large = abs(richer.values.table[-1, CONSTANT]) > _LEAST_STRAY
+    return is_large or log_likelihood_ratio(richer, plain) > 2 * DECISIVE
 
 
 def _likeliest(fit: Fit, thorough: bool) -> list[str]:
@@ -95,30 +102,17 @@ def _likeliest(fit: Fit, thorough: bool) -> list[str]:
 
 
 def _scored(fit: Fit, rows: Reals, prior_precision: Reals, share: float) -> dict[int, float]:
-    """The candidates that gain at least this share of chi-squared, each with the prior distance of its M0.
-
-    It is the score test: the gain of each candidate once every other unknown has adjusted to it.
-    """
-    prior, residual, departure = fit.problem.prior, fit.weighted(fit.state), fit.departure(fit.state)
-    covariance = scaled_inverse(fit.information + prior_precision)
-    downhill = fit.jacobian @ residual - prior_precision @ departure
-    step = covariance @ downhill
-    cost = residual @ residual + departure @ prior_precision @ departure - step @ downhill
-
-    overlap = rows @ fit.jacobian.T
-    adjustment = overlap @ covariance
-    pull = rows @ residual - overlap @ step
-    unexplained = np.einsum("ij,ij->i", rows, rows) - np.einsum("ij,ij->i", adjustment, overlap)
-    values = pull / (np.maximum(unexplained, 0) + STRAY_SIGMA**-2)
-    gains = pull * values
+    """The candidates that gain at least this share of chi-squared, each with the prior distance of its M0."""
+    prior, test = fit.problem.prior, ScoreTest.of(fit, rows[:, None], STRAY_SIGMA, prior_precision)
+    gains, values, cost = test.gains.copy(), test.values[:, 0], test.cost
     gains[(np.abs(values) < _LEAST_STRAY) & (gains < cost / 2)] = 0
 
     def distance(index: int) -> float:
         vector = fit.values.vector
-        vector[fit.free] += step - values[index] * adjustment[index]
+        vector[fit.free] += test.steps[index]
         moved, designed = prior.matrix(Parameters.of(vector)), prior.matrix(prior.mean)
         return prior_distance(prior.design, moved, designed)
 
-    likely = np.flatnonzero(gains > max(_SCORE_TO_TRY, gains.max() / 2, share * cost)).tolist()
+    likely = np.flatnonzero(gains > max(DECISIVE / 3, gains.max() / 2, share * cost)).tolist()
     # The greatest gain is always tried: a large stray takes the linear estimate of M0 far off.
     return {index: distance(index) if gains[index] < gains.max() else -np.inf for index in likely}

@@ -1,37 +1,27 @@
-"""How well each entry of M0 is known, and which entries the sweep cannot see."""
-
-from dataclasses import replace
+"""How well each entry of M0 is known."""
 
 import numpy as np
 
-from station.extraction.fit.prior import CONSTANT, COUPLING_SIGMA, DETUNING_SIGMA, ParameterPrior
-from station.extraction.fit.problem import MISFIT_CORRELATION
-from station.extraction.fit.solver import Fit, scaled_inverse
+from station.extraction.fit.posterior import Posterior
+from station.extraction.fit.prior import CONSTANT, COUPLING_SIGMA, DETUNING_SIGMA, TERMS
 from station.extraction.selection.multistart import Estimate
-from station.extraction.selection.observability import unobservable_resonators
+from station.extraction.selection.observability import unobservable_resonators, unresolved_resonators
 from station.model.arrays import Reals
 
-# An entry is unseen if it is known little better than that of any unit before it is measured.
-_UNSEEN_DETUNING = DETUNING_SIGMA / 5
-_UNSEEN_COUPLING = COUPLING_SIGMA * 2 / 3
+_GUESS = 1.5  # times the prior's sigma: an entry that is lost from view is more likely to be far out
+_BESIDE_A_GUESS = 0.1  # in M0: what a lost resonator's pull on its neighbour may be wrong by
 
 
-def m0_covariance(estimate: Estimate) -> Reals:
-    """Over the design's entries, in their order: the spread about this fit, and that to its alternatives.
+def m0_covariance(estimate: Estimate, posterior: Posterior) -> Reals:
+    """Over the design's entries, in their order.
 
-    A prior that was narrowed to suit this unit helps the estimate, but is not trusted for its error.
-    Nor are the short misfit correlation of a folded fit.
+    It adds the posterior's spread, that to the search's alternatives, and the prior's where the sweep
+    has lost a resonator, since no error found by linearising means anything there.
     """
     fit = estimate.fit
-    if fit.problem.misfit_correlation < MISFIT_CORRELATION:
-        fit = Fit.at(replace(fit.problem, misfit_correlation=MISFIT_CORRELATION), fit.state)
     prior, count = fit.problem.prior, len(fit.problem.prior.design.m0)
-    refitted, population_sigma = prior.sigma.vector[fit.free], prior.population_sigma.vector[fit.free]
-    covariance = scaled_inverse(
-        fit.information + fit.prior_precision_with(np.maximum(refitted, population_sigma))
-    )
-    constants = np.flatnonzero(fit.is_term(CONSTANT))[:count]
-    covariance = covariance[np.ix_(constants, constants)]
+    constants = slice(CONSTANT, count * TERMS, TERMS)
+    covariance = posterior.covariance[constants, constants].copy()
 
     first, second = np.array(prior.pattern[:count]).T
     total = sum(odds for _, odds in estimate.alternatives)
@@ -42,16 +32,5 @@ def m0_covariance(estimate: Estimate) -> Reals:
     unobservable = unobservable_resonators(fit, unresolved_resonators(prior, covariance))
     is_unobservable = np.isin(first, unobservable) | np.isin(second, unobservable)
     is_beside = (first == second) & (np.isin(first + 1, unobservable) | np.isin(first - 1, unobservable))
-    guess = np.where(first == second, 1.5 * DETUNING_SIGMA, 1.5 * COUPLING_SIGMA)
-    return covariance + np.diag(np.where(is_unobservable, guess, is_beside * 0.1) ** 2)
-
-
-def unresolved_resonators(prior: ParameterPrior, covariance: Reals) -> list[int]:
-    """Those whose tuning is known no better than before the sweep."""
-    return [node for node, row in enumerate(prior.resonators, 1) if covariance[row, row] > DETUNING_SIGMA**2]
-
-
-def unseen_entries(prior: ParameterPrior, covariance: Reals) -> tuple[str, ...]:
-    limits = np.full(len(covariance), _UNSEEN_COUPLING)
-    limits[prior.resonators] = _UNSEEN_DETUNING
-    return tuple(prior.entries[row] for row in np.flatnonzero(~(np.diag(covariance) < limits**2)))
+    guess = _GUESS * np.where(first == second, DETUNING_SIGMA, COUPLING_SIGMA)
+    return covariance + np.diag(np.where(is_unobservable, guess, is_beside * _BESIDE_A_GUESS) ** 2)
