@@ -39,7 +39,7 @@ class Samples:
     @cached_property
     def measured(self) -> np.ndarray:
         """Whether each trace was."""
-        return self.traces.any(axis=1)
+        return np.asarray(self.traces.any(axis=1))
 
     @property
     def reflections(self) -> Complexes:
