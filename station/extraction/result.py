@@ -170,6 +170,7 @@ class Extraction:
             "bandwidth_hz": self.band.bandwidth_hz,
             "m0": self.m0,
             "slopes": self.slopes,
+            "bends": {entry: terms.tolist() for entry, terms in self.bends.items() if terms.any()},
             "q": list(self.q),
             "q_uncertainty": list(self.q_uncertainty),
             "zeros_hz": self.zeros_hz,

@@ -16,6 +16,12 @@ import numpy as np
 from skrf.vectorFitting import VectorFitting
 
 from station.extraction import extract
+from station.extraction.fit.posterior import posterior_of
+from station.extraction.fit.prior import SLOPE
+from station.extraction.fit.samples import Samples
+from station.extraction.report import describe
+from station.extraction.selection.multistart import Estimate, fit_folded
+from station.extraction.selection.parsimony import without
 from station.files.template import load_template
 from station.files.touchstone import read_sweep
 from station.model.band import Band
@@ -39,9 +45,16 @@ def vector_fitting(network, order):
         VectorFitting(network).vector_fit(n_poles_real=0, n_poles_cmplx=order + 2)
 
 
+def without_slopes(sweep, order, zeros, center_hz, bandwidth_hz):
+    """The extraction with every slope held at zero, as the public MVF has them."""
+    fit = fit_folded(Samples.of(sweep, Band(center_hz, bandwidth_hz), order), order, zeros).fit
+    level = without(fit, np.s_[:, SLOPE], 0)[0]
+    return describe(sweep, Estimate(level), posterior_of(level).about(level), [], is_folded=True)
+
+
 def public_files():
-    print(f"{'file':32}{'fit_rms':>9}{'/ peer':>8}{'ours ms':>9}{'skrf ms':>9}{'ratio':>7}")
-    errors, ratios = [], []
+    print(f"{'file':32}{'fit_rms':>9}{'/ peer':>8}{'no slopes':>11}{'ours ms':>9}{'skrf ms':>9}{'ratio':>7}")
+    errors, level_errors, ratios = [], [], []
     for entry in json.loads((SHARED / "filters" / "index.json").read_text(encoding="utf-8")):
         sweep = read_sweep(SHARED / "filters" / entry["file"])
         given = {key: entry[key] for key in ("order", "zeros", "center_hz", "bandwidth_hz")}
@@ -51,12 +64,13 @@ def public_files():
             vector_fitting, Sweep(sweep.frequency_hz[near], sweep.s[near]).to_network(), entry["order"]
         )
         errors.append(found.fit_rms / entry["peer_rms_real"])
+        level_errors.append(without_slopes(sweep, **given).fit_rms / entry["peer_rms_real"])
         ratios.append(ours / theirs)
         print(
-            f"{entry['file']:32}{found.fit_rms:9.5f}{errors[-1]:8.2f}"
+            f"{entry['file']:32}{found.fit_rms:9.5f}{errors[-1]:8.2f}{level_errors[-1]:11.2f}"
             f"{1e3 * ours:9.0f}{1e3 * theirs:9.0f}{ratios[-1]:7.2f}"
         )
-    print(f"{'median':41}{np.median(errors):8.2f}{np.median(ratios):25.2f}")
+    print(f"{'median':41}{np.median(errors):8.2f}{np.median(level_errors):11.2f}{np.median(ratios):25.2f}")
 
 
 def with_templates():

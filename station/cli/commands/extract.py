@@ -12,8 +12,10 @@ from station.errors import InputError
 from station.extraction import Extraction, extract
 from station.files.template import load_template
 from station.files.touchstone import parse_ports, read_sweep, write_touchstone
+from station.model.deembedding import Ports, embed
 from station.model.entries import self_couplings
 from station.model.sweep import Sweep
+from station.model.template import Template
 from station.model.units import format_frequency, parse_frequency, parse_radio_frequency
 
 _ESTIMATED = "Estimated if left out."
@@ -47,9 +49,10 @@ def command(
     sweep = read_sweep(
         file, reverse=reverse, ports=parse_ports(ports) if ports else None, allow_one_path=True
     )
+    golden = None if template is None else load_template(template)
     found = extract(
         sweep,
-        None if template is None else load_template(template),
+        golden,
         order=order,
         zeros=zeros,
         center_hz=None if center is None else parse_radio_frequency(center),
@@ -61,9 +64,7 @@ def command(
 
         save_figure(extraction_figure(found.sweep, found, file.name), plot)
     if s2p:
-        frequency_hz = found.sweep.frequency_hz
-        model = Sweep(frequency_hz, found.response(frequency_hz), ohms=found.sweep.ohms)
-        write_touchstone(s2p, model, f"Model extracted from {file.name}")
+        write_touchstone(s2p, _as_measured(found, golden), f"Model extracted from {file.name}")
 
     console = terminal(as_json)
     _print_extraction(console, found)
@@ -73,6 +74,15 @@ def command(
         print_warning(warning)
     if as_json:
         print_json(found.summary())
+
+
+def _as_measured(found: Extraction, template: Template | None) -> Sweep:
+    """The model's response, behind any pads and fixtures that the template declares."""
+    frequency_hz = found.sweep.frequency_hz
+    s = found.response(frequency_hz)
+    if template is None or template.limits.ports == Ports():
+        return Sweep(frequency_hz, s, ohms=found.sweep.ohms)
+    return Sweep(frequency_hz, embed(frequency_hz, s, template.limits.ports))
 
 
 def _print_extraction(console: Console, found: Extraction) -> None:

@@ -27,6 +27,8 @@ from station.extraction.selection.uncertainty import m0_covariance
 from station.model.dcm import Dcm
 from station.network.equivalents import design_zeros
 
+_CLEARLY_REVERSED = DECISIVE + 2  # odds of a thousand to one, since most units are mounted as designed
+
 
 def fit_either_orientation(prior: ParameterPrior, samples: Samples) -> Estimate:
     """The finished fit in the design's form: forwards, unless it is clearly better backwards."""
@@ -49,12 +51,12 @@ def fit_either_orientation(prior: ParameterPrior, samples: Samples) -> Estimate:
     behind = nearest_equivalent(backward.estimate(), None)
     refitted = refit_empirical_bayes(ahead.fit)
     lead = log_bayes_factor(refit_empirical_bayes(behind.fit), refitted)
-    if lead > DECISIVE or ahead.fit.problem.prior.entries != prior.entries:
+    if lead > _CLEARLY_REVERSED or ahead.fit.problem.prior.entries != prior.entries:
         behind = with_strays(behind, None)
         lead = log_bayes_factor(refit_empirical_bayes(behind.fit), refitted)
-    if lead > DECISIVE and not _has_lost_a_resonator(behind):
+    if lead > _CLEARLY_REVERSED and not _has_lost_a_resonator(behind):
         return replace(behind, is_reversed=True)
-    odds = float(np.exp(min(lead - DECISIVE / 2, 0) / 2))
+    odds = float(np.exp(min(lead - _CLEARLY_REVERSED / 2, 0) / 2))
     return replace(
         ahead, alternatives=(*ahead.alternatives, (behind.fit.problem.prior.matrix(behind.fit.values), odds))
     )

@@ -59,7 +59,7 @@ def simplified(fit: Fit) -> Estimate:
         if significance > _PLAINLY_THERE:
             break
         rows.remove(row)
-        simpler, lead = _without(kept, np.s_[row, CONSTANT], _ABSENT)
+        simpler, lead = without(kept, np.s_[row, CONSTANT], _ABSENT)
         kept, other = (simpler, fit) if lead < DECISIVE else (kept, simpler)
         odds = softened_odds(-max(-lead, lead - DECISIVE, 0)) / 2
         alternatives.append((prior.matrix(other.values), odds))
@@ -70,7 +70,7 @@ def simplified(fit: Fit) -> Estimate:
         if fit.problem.prior.sigma.table[terms].any():
             if _significance(fit, terms) > _PLAINLY_THERE * prior.order:
                 break
-            simpler, lead = _without(fit, terms, 0)
+            simpler, lead = without(fit, terms, 0)
             if lead > 0:
                 break
             fit = simpler
@@ -86,7 +86,7 @@ def _significance(fit: Fit, terms: _Terms) -> float:
     return float(values @ np.linalg.solve(fit.covariance[np.ix_(is_chosen, is_chosen)], values))
 
 
-def _without(fit: Fit, terms: _Terms, sigma: float) -> tuple[Fit, float]:
+def without(fit: Fit, terms: _Terms, sigma: float) -> tuple[Fit, float]:
     """The fit with these unknowns within ``sigma`` of zero, and the evidence for having them."""
     prior = fit.problem.prior
     sigmas = Parameters(prior.sigma.table.copy(), prior.sigma.ports)
