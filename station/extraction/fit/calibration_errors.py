@@ -6,7 +6,6 @@ from station.extraction.fit.samples import Samples
 from station.model.arrays import Complexes
 
 _LONGEST_ECHO_S = 2.5e-9  # there and back: the length of a connector, a standard and an adapter
-_DELAYS = 12  # samples of that range; twice the shapes that are kept
 _MOST_SHAPES = 6  # enough for a sweep of 800 MHz; in a wider one, the rest counts as misfit
 _FAINTEST_SHAPE = 1e-3  # of the first; of an error at -50 dB it leaves less than any analyser's noise
 
@@ -24,8 +23,8 @@ def calibration_errors(samples: Samples, traces: Complexes) -> Complexes:
     tracking = [[s11, nil, nil], [nil, s21, nil], [nil, nil, s22]]
     terms = np.array([*directivity, *match, *tracking])
 
-    turns = np.pi * samples.band.bandwidth_hz * np.linspace(0, _LONGEST_ECHO_S, _DELAYS)
-    echoes = np.exp(-1j * turns[:, None] * samples.offset) / np.sqrt(_DELAYS)
+    turns = np.pi * samples.band.bandwidth_hz * np.linspace(0, _LONGEST_ECHO_S, 2 * _MOST_SHAPES)
+    echoes = np.exp(-1j * turns[:, None] * samples.offset) / np.sqrt(len(turns))
     powers, mixtures = (part[..., -_MOST_SHAPES:] for part in np.linalg.eigh(echoes @ echoes.conj().T))
     shapes = mixtures[:, powers > _FAINTEST_SHAPE**2 * powers[-1]].conj().T @ echoes
     return (terms[:, None] * shapes[:, None]).reshape(-1, *traces.shape)

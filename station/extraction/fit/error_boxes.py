@@ -31,8 +31,7 @@ ECHO_SIGMA = 0.03  # of each part; together they make a return loss of 27 dB
 FAINTEST_ECHO = 0.005  # 46 dB of return loss; a fair calibration leaves as much
 _THRU_SIGMA = 0.1  # radians: 40 ps at 400 MHz
 
-PASSES = np.array([[2, 1, 0], [0, 1, 2]])  # how often each trace runs along each port's line
-_IS_THROUGH = np.array([0, 1, 0])
+_PASSES = np.array([[2, 1, 0], [0, 1, 2]])  # how often each trace runs along each port's line
 
 
 def port_basis(offset: Reals, span: tuple[float, float] | None = None) -> Complexes:
@@ -122,7 +121,7 @@ class ErrorBoxes:
         inner[::2] += echoes.conj()
         changes, echo = changes[:, None], echoes[port]
         loop = inner[port + ROWS] * inner[port + COLUMNS] * changes
-        transmission = PASSES[port, :, None] * inner * (echo.conj() * changes).real
+        transmission = _PASSES[port, :, None] * inner * (echo.conj() * changes).real
         derivatives = (loop - transmission) / (1 - np.abs(echo) ** 2)
         derivatives[:, 2 * port] -= changes[:, 0].conj()
         return derivatives * self.lines
@@ -130,7 +129,7 @@ class ErrorBoxes:
     def derivatives(self, seen: Complexes, port: int, terms: np.ndarray) -> Complexes:
         """d(seen)/d(coefficient) for these rising terms of one port, with shape (terms, 3, frequencies)."""
         of_line, of_echo = terms[terms < ECHO], terms[terms >= ECHO]
-        passes = np.where(of_line[:, None] < THRU, PASSES[port], _IS_THROUGH)
+        passes = np.where(of_line[:, None] < THRU, _PASSES[port], [0, 1, 0])
         by_line = passes[:, :, None] * self.basis[of_line, None] * seen
         if not of_echo.size:
             return by_line

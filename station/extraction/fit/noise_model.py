@@ -18,7 +18,7 @@ _UNSEEN_MISFIT = 1e-5, 1e-4  # its least and most: a field solver's error, and t
 _ROUNDING = 1e-6  # of a file with six digits
 _STOPBAND_ERROR = 0.1  # the share of S21 that even a good model may miss, deep in the stopband
 _STOPBAND_GAIN = 300  # but no more than this many times its error in the passband
-_LEAST_REACH = 2.4  # in Omega: the public files' misfit starts to grow near here
+_LEAST_REACH = 2.4  # in Omega: a little beyond twice the band over which a fit is judged
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,7 @@ _LEAST, _FIRST, _MOST = np.transpose(
     ]
 )
 _DISPERSION = slice(2, 4)
-_BEYOND_THE_CUBIC = 5e-4  # rms in S: what a structure with bends of the usual size has beyond a cubic
+_BEYOND_THE_CUBIC = 5e-4  # rms in S that bends of the usual size leave; by trial on waveguide cascades
 _ROUGH_POINTS = 250  # at most; with six numbers each, they outnumber the causes several times
 _INERTIA = 0.3  # of one unknown: it keeps the scale of a kind that the sweep does not see
 _MOST_ROUNDS = 6  # of learning, of steps and of linearising; two or three of each are usual

@@ -24,7 +24,7 @@ from station.network.mvf import RationalModel, fit_numerator
 _FARTHEST_ZERO = 6.5  # in Omega; one beyond it is only a tilt, which the slopes supply
 _USUAL_ORDER = 8  # to find the band by; from order 3 up, it is then within 50%
 _STEEP = 0.1  # a slope that puts a zero within six half bandwidths
-_RATIONAL_MISFIT = 0.01  # of the signal; the public files leave a third of it or less
+_RATIONAL_MISFIT = 0.01  # of the signal; a tenth of the reflection at 20 dB of return loss
 _TRUE_POLE_GAIN = 15  # a missing pole cuts the error by more than this; one that mops up misfit, by less
 
 

@@ -20,7 +20,7 @@ DECISIVE = 12.0  # twice the log of odds of 400 to 1
 
 # The least and most by which the prior of each kind is scaled: detuning, coupling, slope, bend.
 _SCALES = np.array([[0.02, 2.0], [0.03, 2.0], [0.1, 10.0], [0.1, 10.0]])
-_ROUNDS = 4  # more change a score by less than 1
+_ROUNDS = 4  # a comparison needs the scales only roughly
 
 
 def refit_empirical_bayes(fit: Fit) -> Fit:

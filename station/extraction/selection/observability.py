@@ -16,8 +16,8 @@ from station.extraction.fit.prior import (
 from station.extraction.fit.solver import Fit
 from station.model.arrays import Reals
 
-# A resonance's depth over the fit's error. Simulated units detuned by 3 lose a resonator under the first,
-# and are never wrong above the second.
+# A resonance's depth over the fit's error. Under the first it cannot be placed; under the second, others
+# can stand in for it. Both were set by trial on simulated units detuned by 3.
 _FAINT = 10
 _WEAK = 60
 _ALWAYS_VISIBLE = 0.05  # a depth in S that no error of a usable bench hides

@@ -20,7 +20,7 @@ from station.model.response import response
 from station.model.zeros import transmission_zeros
 
 _ABSENT = 0.002  # in M0: a coupling that is not designed in, and leaks no more than a cavity's wall lets it
-_WIDE_BAND_MISFIT = 0.005  # per unit of fractional bandwidth: what LC and combline ladders leave
+_WIDE_BAND_MISFIT = 0.005  # per unit of fractional bandwidth: set by trial on LC and combline ladders
 _CAUTIOUS_CORRELATION = 0.25  # with it, two more zeros must about halve a misfit
 _PLAINLY_THERE = 4 * DECISIVE  # in chi-squared; no Occam factor makes up for so much, so no refit is needed
 
