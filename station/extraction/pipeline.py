@@ -21,7 +21,9 @@ from station.extraction.initial.band_and_order import estimate_band, guess_order
 from station.extraction.report import describe
 from station.extraction.result import Extraction
 from station.extraction.screening import ExtractionError, WrongOrderError, check_span, check_sweep
+from station.extraction.selection.adapters import with_echoes_set_free, with_nearer_adapters
 from station.extraction.selection.multistart import fit_folded, fit_warm_start
+from station.extraction.selection.observability import unobservable_resonators
 from station.extraction.selection.orientation import fit_either_orientation
 from station.extraction.selection.parsimony import fewest_zeros, simplified
 from station.extraction.selection.strays import with_strays
@@ -153,11 +155,16 @@ def _extract_like(sweep: Sweep, template: Template, previous: Extraction | None)
     samples = Samples.of(sweep, template.band, template.order)
     if previous is None:
         estimate = fit_either_orientation(prior, samples)
+        fit = estimate.fit
+        # Only on a first sweep: found later, an adapter would look like a jump of the outer screws.
+        if fit.problem.prior.entries == prior.entries and not unobservable_resonators(fit):
+            fit = with_nearer_adapters(fit)
     else:
         mounted = samples.flipped() if previous.reversed else samples
         estimate = fit_warm_start(prior, mounted, _values_of(previous, prior), previous.residual)
         estimate = replace(with_strays(estimate, previous.strays), is_reversed=previous.reversed)
-    posterior = posterior_of(estimate.fit)
+        fit = with_echoes_set_free(estimate.fit)
+    posterior = posterior_of(fit)
     return describe(sweep, estimate, posterior, check_fit(posterior.fit, None))
 
 

@@ -81,6 +81,18 @@ def test_adapters_are_not_read_as_errors_of_the_outer_resonators(cutoff_hz):
     assert not found.strays and not found.warnings
 
 
+def test_an_adapter_too_near_to_leave_a_misfit_is_told_from_the_slopes():
+    offsets = random_offsets(FIVE_POLE, 2, detuning=0.1)
+    sweep = noisy(with_adapters(cascade(FIVE_POLE, grid(FIVE_POLE), offsets), (26, 28), (0.3, 0.4), (1, 2)))
+    found = extract(sweep, FIVE_POLE)
+    print(found.ports.summary(), worst_error(found.deviation, offsets), found.uncertainty["1-1"])
+    assert worst_error(found.deviation, offsets) < 0.03
+    assert all(
+        abs(found.deviation[entry] - true) < 3 * found.uncertainty[entry] for entry, true in offsets.items()
+    )
+    assert worst_error(extract(sweep, FIVE_POLE, previous=found).m0, found.m0) < 0.002
+
+
 def test_the_ports_predict_what_the_analyser_shows_after_a_move():
     found = extract(behind_adapters({"1-1": 0.5})[1], FIVE_POLE)
     _, later = behind_adapters({"4-4": -0.6})

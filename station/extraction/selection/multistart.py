@@ -13,7 +13,7 @@ from station.extraction.fit.samples import Samples
 from station.extraction.fit.solver import Fit, refine
 from station.extraction.initial.initial_guess import folded_guess, initial_guesses, with_s21_sign
 from station.extraction.initial.rational_fit import DeembeddedFit, deembedded_fits
-from station.extraction.selection.adapters import with_adapters, with_known_adapters
+from station.extraction.selection.adapters import known_adapters, with_adapters
 from station.extraction.selection.evidence import DECISIVE, log_bayes_factor, log_likelihood_ratio
 from station.extraction.selection.observability import misses_a_resonance
 from station.model.arrays import Reals
@@ -51,7 +51,7 @@ def fit_folded(samples: Samples, order: int, zeros: int, *, thinned: bool = True
 
 def fit_warm_start(prior: ParameterPrior, samples: Samples, last: Parameters, last_error: float) -> Estimate:
     """The fit to a later sweep of a unit whose last fit, of rms ``last_error``, is known."""
-    problem, last = with_known_adapters(Problem.of(prior, samples), last)
+    problem, last = Problem.of(prior, samples), known_adapters(last)
 
     attainable = min(last_error, 4 * CALIBRATION_MISFIT) / 2  # the bench is as it was
 
@@ -142,7 +142,7 @@ def design_attempts(
     problem: Problem, views: Iterable[DeembeddedFit], last: Parameters | None
 ) -> Iterator[Attempt]:
     for state, deembedded in initial_guesses(problem, views, last):
-        if last is not None and problem.prior.has_echoes:
+        if last is not None and last.ports[:, ECHO:].any():
             ports = np.hstack([state.values.ports[:, :ECHO], last.ports[:, ECHO:]])
             state = problem.evaluate(Parameters(state.values.table, ports))
         fit = with_adapters(refine(problem, state, steps=15, roughly=True))
