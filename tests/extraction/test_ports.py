@@ -85,7 +85,6 @@ def test_an_adapter_too_near_to_leave_a_misfit_is_told_from_the_slopes():
     offsets = random_offsets(FIVE_POLE, 2, detuning=0.1)
     sweep = noisy(with_adapters(cascade(FIVE_POLE, grid(FIVE_POLE), offsets), (26, 28), (0.3, 0.4), (1, 2)))
     found = extract(sweep, FIVE_POLE)
-    print(found.ports.summary(), worst_error(found.deviation, offsets), found.uncertainty["1-1"])
     assert worst_error(found.deviation, offsets) < 0.03
     assert all(
         abs(found.deviation[entry] - true) < 3 * found.uncertainty[entry] for entry, true in offsets.items()

@@ -28,7 +28,7 @@ LEAST_SCALES, FIRST_SCALES, _MOST_SCALES = np.transpose(
     ]
 )
 DISPERSION = slice(2, 4)
-_BEYOND_THE_CUBIC = 5e-4  # rms in S that bends of the usual size leave; by trial on waveguide cascades
+_BEYOND_THE_CUBIC = 1e-3  # rms in S that bends of the usual size leave; by trial on waveguide cascades
 _ROUGH_POINTS = 250  # at most; with six numbers each, they outnumber the causes several times
 _INERTIA = 0.3  # of one unknown: it keeps the scale of a kind that the sweep does not see
 MOST_ROUNDS = 6  # of learning, of steps and of linearising; two or three of each are usual
@@ -64,7 +64,7 @@ class LinearModel:
         explained = (step @ rows).view(complex).reshape(state.traces.shape)
         left = replace(state, residual=(state.residual - explained) * problem.samples.measured[:, None])
         bends = np.sqrt(self._kinds[3] @ (self._start + step) ** 2 / max(self._kinds[3].sum(), 1))
-        self._weigh(rows, estimate_noise_model(problem, left, _BEYOND_THE_CUBIC * bends**2).weights)
+        self._weigh(rows, estimate_noise_model(problem, left, _BEYOND_THE_CUBIC * min(bends, 1) ** 2).weights)
 
     def learn_scales(self, scales: Reals) -> Reals:
         """MacKay's fixed point: a kind's variance is its sum of squares over the number that are seen."""

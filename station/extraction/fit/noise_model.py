@@ -30,8 +30,12 @@ class NoiseModel:
     weights: Reals
 
 
-def estimate_noise_model(problem: Problem, state: State, unseen: float | None = None) -> NoiseModel:
-    """``unseen`` is the misfit to assume though none shows; by default, one as large as the noise."""
+def estimate_noise_model(problem: Problem, state: State, far_misfit: float | None = None) -> NoiseModel:
+    """A smooth error as large as the noise could be there unseen, so one is assumed.
+
+    A model with the calibration's errors in it has none, and gives instead the ``far_misfit`` that it may
+    have at the edge of the resonances' reach. That is a fourth power, so it vanishes in the band.
+    """
     prior, samples = problem.prior, problem.samples
     omega, points = samples.omega, len(samples.omega)
     resonances = np.linalg.eigvalsh(prior.matrix(state.values)[1:-1, 1:-1])
@@ -43,14 +47,14 @@ def estimate_noise_model(problem: Problem, state: State, unseen: float | None = 
     local = smoothed(np.abs(state.residual) ** 2)
 
     noise, misfit = _split(state, samples.measured[:, None] * ~is_foreign / growth, samples.floor)
-    unseen = (
-        max(np.clip(np.sqrt(noise), *_UNSEEN_MISFIT), problem.allowance)
-        if unseen is None
-        else max(unseen, _ROUNDING)
-    )
+    if far_misfit is None:
+        unseen, far_misfit = max(np.clip(np.sqrt(noise), *_UNSEEN_MISFIT), problem.allowance), 0.0
+    else:
+        unseen = _ROUNDING
     assumed_misfit = max(misfit, unseen**2)
     alike = max(points * problem.misfit_correlation, 1)  # neighbouring points that share one misfit
     variance = noise + alike * growth * np.maximum(assumed_misfit, is_foreign * (local - noise))
+    variance += alike * (growth - 1) * far_misfit**2
     deep = min(_STOPBAND_ERROR**2, _STOPBAND_GAIN**2 * assumed_misfit) * samples.transmitted_power + local[1]
     variance[1] = np.minimum(variance[1], samples.floor**2 + max(points * SHORT_MISFIT_CORRELATION, 1) * deep)
     return NoiseModel(

@@ -31,7 +31,7 @@ from station.model.arrays import Complexes, Reals
 _WORTH_TRYING = 0.5  # of chi-squared; a lesser gain could not be decisive
 _TURN_STEP = 0.8  # radians at the end of the sweep; an echo between two steps is still 97% seen
 _MOST_STEPS = 60  # ten nanoseconds, for a sweep of 800 MHz
-_LIKELY = DECISIVE / 2  # odds of twenty to one; sixty simulated benches without adapters all scored under 2
+_LIKELY = DECISIVE / 2  # odds of twenty to one; none of 87 simulated benches without adapters reached it
 
 
 def with_adapters(fit: Fit) -> Fit:
@@ -113,7 +113,7 @@ def _turns_to_try(fit: Fit) -> Reals:
 
 
 def _echo_changes(fit: Fit, turns: Reals) -> Complexes:
-    """The traces' changes for each of ``turns`` at each port, and last for the removal of the fit's echoes."""
+    """The traces' changes for each of ``turns`` at each port, and last for removing the fit's echoes."""
     boxes, traces = fit.state.boxes, fit.state.traces
     removal = np.zeros_like(traces[None])
     if boxes.echoes is not None:
