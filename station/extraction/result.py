@@ -47,7 +47,7 @@ class Extraction:
     covariance: Reals
     loss_uncertainty: tuple[float, ...]  # one standard deviation of each of ``dcm.loss``
     unseen: tuple[str, ...]
-    hidden: tuple[str, ...]  # those of ``unseen`` that lie behind a detuned resonator, which is seen
+    hidden: tuple[str, ...]  # too uncertain to act on until a detuned resonator, which is seen, is tuned
     fit_rms: float  # of |S11| and |S21| together, for |Omega| <= 2
     residual: float  # rms of the complex error that the fit minimised
     zero_count: int  # that of the template, or the number given or estimated

@@ -1,11 +1,14 @@
 """Transmission zeros of a DCM: the roots of the cofactor that links S to L."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from station.model.arrays import Complexes, Reals
 from station.model.band import Band
 from station.model.dcm import Dcm
+from station.model.entries import main_line
 
 _FARTHEST = 1e3  # in Omega; a root beyond it is rounding error, or as good as infinite
 _ON_AXIS = 1e-4  # a double zero splits by about the root of the rounding error
@@ -15,7 +18,7 @@ def transmission_zeros(dcm: Dcm) -> Complexes:
     """The lossless filter's finite zeros in Omega, in rising order, where its Md is known."""
     zeros = _tangent_zeros(dcm, 0.0)
     if not all(curve.is_linear for curve in dcm.md.values()):
-        zeros = _distinct([_follow(dcm, zero) for zero in zeros])
+        zeros = _distinct([_follow(dcm, zero) for zero in (*zeros, *_coupling_nulls(dcm))])
     low, high = dcm.span
     zeros = zeros[(low <= zeros.real) & (zeros.real <= high)]
     return np.sort_complex(np.where(np.abs(zeros.imag) < _ON_AXIS, zeros.real, zeros))
@@ -25,6 +28,15 @@ def zeros_hz(dcm: Dcm, band: Band) -> list[float]:
     """The frequencies of the zeros on the axis: the nulls of S21."""
     zeros = transmission_zeros(dcm)
     return band.frequency(zeros.real[zeros.imag == 0]).tolist()
+
+
+def _coupling_nulls(dcm: Dcm) -> Iterator[complex]:
+    """Near where a curved main-line coupling changes sign. Its tangent at the centre may point elsewhere."""
+    for entry in main_line(dcm.order):
+        if entry in dcm.md:
+            omega = np.array(dcm.md[entry].omega)
+            values = dcm.m0[entry] + dcm.md[entry](omega)
+            yield from ((omega[:-1] + omega[1:]) / 2)[values[:-1] * values[1:] <= 0].astype(complex)
 
 
 def _follow(dcm: Dcm, zero: complex) -> complex | None:

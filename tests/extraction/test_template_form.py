@@ -180,7 +180,7 @@ def test_buried_resonators_are_marked_and_the_outer_ones_still_read():
     offsets = {"2-2": -2.5, "3-3": -2.8, "4-4": -2.0, "5-5": 3.0, "6-6": -2.4, "7-7": -2.9, "8-8": -2.2}
     found = extract(noisy(lumped(template, grid(template, points=1201), offsets), -90), template)
     assert "5-5" in found.unseen and "cannot see" in found.warnings[-1]
-    assert found.hidden == found.unseen
+    assert "5-5" in found.hidden
     assert {"S-1", "1-1", "10-10"}.isdisjoint(found.unseen)
     assert worst_score(found, offsets) < 3
 

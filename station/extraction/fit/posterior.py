@@ -20,10 +20,9 @@ from station.model.arrays import Reals
 _ASTRAY = 0.05  # rms in S: a step of 0.2 along a valley leaves its floor by less
 
 # These make the error bars cover at their nominal rate in tests/benchmarks/extraction_errors.py.
-_CAUTION = np.array([2, 1.2, 1.2, 1.2, 1.2])  # a scale is learnt from few unknowns
 _EVIDENCE_IF_REAL = 2, 10  # for dispersion or calibration error: what noise often gives, and seldom
-_STILL_FALLING = 0.3  # a scale that is truly zero is still about three times too large when learning stops
-_UNSEEN_DISPERSION = np.array([0.25, 0.1])  # the scales of slopes and bends that a real unit may hide
+_CAUTION = np.array([2, 1, 1.2, 1.5, 1])  # what the sweep does not show may be larger than what it does
+_UNSEEN_DISPERSION = np.array([0.2, 0.1])  # the scales of slopes and bends that a real unit may hide
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,6 @@ def posterior_of(fit: Fit) -> Posterior:
     bare = np.concatenate([scales[: DISPERSION.start], LEAST_SCALES[DISPERSION.start :]])
     realness = np.interp(model.evidence(scales) - model.evidence(bare), _EVIDENCE_IF_REAL, [0, 1])
     scales = scales * _CAUTION
-    scales[DISPERSION.start :] *= max(realness, _STILL_FALLING)
     scales[DISPERSION] = np.maximum(scales[DISPERSION], realness * _UNSEEN_DISPERSION)
     rescalings = realness * _rescalings(fit)
     covariance = rescalings.T @ rescalings
@@ -92,7 +90,7 @@ def _rescalings(fit: Fit) -> Reals:
     """
     prior, table = fit.problem.prior, fit.values.table
     detunings = (table - prior.mean.table)[prior.resonators, CONSTANT]
-    shares = 0.75 * fit.problem.samples.band.fractional * np.hypot(detunings, 0.07)
+    shares = fit.problem.samples.band.fractional * np.hypot(detunings, 0.1) / 2
     ends = np.sum(np.array(prior.pattern) == np.arange(1, prior.order + 1)[:, None, None], axis=2)
     tables = (shares[:, None] * ends / 2)[:, :, None] * table
     return np.array([Parameters(change, 0 * fit.values.ports).vector for change in tables])

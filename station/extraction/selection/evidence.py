@@ -64,7 +64,7 @@ def design_dispersion_prior(fit: Fit) -> Reals:
 def _rescaled(fit: Fit, scales: Reals) -> Fit:
     prior = fit.problem.prior
     sigma = Parameters.of(prior.population_sigma.vector * (1 + (scales - 1) @ prior.kinds))
-    return refine(replace(fit.problem, prior=replace(prior, sigma=sigma)), fit.state, steps=15, roughly=True)
+    return refine(replace(fit.problem, prior=replace(prior, sigma=sigma)), fit.state, steps=25)
 
 
 def _occam_penalty(fit: Fit) -> float:

@@ -25,25 +25,23 @@ _TAKES_PART = 0.01  # a resonator's share of the energy of a mode
 _SPIKE = 8  # a peak of the residual over its rms; noise reaches 3
 _CUT = 0.25  # of its design value: no main-line coupling is made this weak
 _SCREENS = 0.3  # in M0: a resonator this far off can hide those behind it
-
-# An entry is unseen if its error leaves nothing to act on: it is known little better than before the sweep.
-_UNSEEN_DETUNING = DETUNING_SIGMA / 10
-_UNSEEN_COUPLING = COUPLING_SIGMA * 2 / 3
+_ACTIONABLE = 0.15  # in M0: a larger error leaves a screw nothing to act on
 
 
 def unseen_entries(prior: ParameterPrior, covariance: Reals) -> tuple[str, ...]:
-    """The entries whose values are little more than guesses."""
-    limits = np.full(len(covariance), _UNSEEN_COUPLING)
-    limits[prior.resonators] = _UNSEEN_DETUNING
+    """The entries that are known little better than those of any unit before it is measured."""
+    limits = np.full(len(covariance), COUPLING_SIGMA * 2 / 3)
+    limits[prior.resonators] = DETUNING_SIGMA / 5
     return tuple(prior.entries[row] for row in np.flatnonzero(~(np.diag(covariance) < limits**2)))
 
 
 def hidden_entries(fit: Fit, covariance: Reals) -> tuple[str, ...]:
-    """The unseen entries, if they may come into view once a resonator that is seen has been tuned."""
-    prior = fit.problem.prior
-    unseen = unseen_entries(prior, covariance)
-    seen = [row for row in prior.resonators if prior.entries[row] not in unseen]
-    return unseen if (np.abs(fit.values.table - prior.mean.table)[seen, CONSTANT] > _SCREENS).any() else ()
+    """The entries too uncertain to act on, if they may come into view once a seen resonator is tuned."""
+    prior, is_clear = fit.problem.prior, np.diag(covariance) <= _ACTIONABLE**2
+    seen = [row for row in prior.resonators if is_clear[row]]
+    if not (np.abs(fit.values.table - prior.mean.table)[seen, CONSTANT] > _SCREENS).any():
+        return ()
+    return tuple(prior.entries[row] for row in np.flatnonzero(~is_clear))
 
 
 def unresolved_resonators(prior: ParameterPrior, covariance: Reals) -> list[int]:
