@@ -108,7 +108,7 @@ class LinearModel:
         causes, states, last_gain = self._start, [fit.state], np.inf
         for _ in range(MOST_ROUNDS):
             step = self._step(root, scales, causes, self._pull(causes, states[-1]))
-            gain = step @ self._information @ step + precision @ step**2
+            gain = float(step @ self._information @ step + precision @ step**2)
             if gain < 1:
                 return states[-1], True
             if len(states) > 2 and not gain < last_gain:
