@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from station.errors import InputError, SweepError
 from station.extraction.diagnostics import check_fit, hidden_resonator_warnings
+from station.extraction.fit.noise_model import CALIBRATION_MISFIT
 from station.extraction.fit.posterior import posterior_of
 from station.extraction.fit.prior import CURVATURE, LOSS, ParameterPrior, Parameters
 from station.extraction.fit.samples import Samples
@@ -51,7 +52,7 @@ def extract(
     """Find the coupling matrix, the Qs and the ports' error boxes of the filter in a sweep.
 
     With a ``template`` the matrix has the template's form. ``previous`` is then the extraction of an
-    earlier sweep of the same unit: it is the first guess, and it fixes which way round the unit is.
+    earlier sweep of the same unit: it is the first guess, and it fixes the adapters and the way round.
 
     Without a template the matrix is folded, and the simplest that the sweep supports. The ``order``, the
     number of transmission ``zeros`` and the band are estimated if they are left out.
@@ -163,7 +164,10 @@ def _extract_like(sweep: Sweep, template: Template, previous: Extraction | None)
         mounted = samples.flipped() if previous.reversed else samples
         estimate = fit_warm_start(prior, mounted, _values_of(previous, prior), previous.residual)
         estimate = replace(with_strays(estimate, previous.strays), is_reversed=previous.reversed)
-        fit = with_echoes_set_free(estimate.fit)
+        fit = estimate.fit
+        # Adapters are held while they still fit: estimated anew, they would shake the outer entries.
+        if fit.errors.misfit > max(CALIBRATION_MISFIT, 2 * previous.residual):
+            fit = with_echoes_set_free(fit)
     posterior = posterior_of(fit)
     return describe(sweep, estimate, posterior, check_fit(posterior.fit, None))
 

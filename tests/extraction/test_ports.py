@@ -89,7 +89,7 @@ def test_an_adapter_too_near_to_leave_a_misfit_is_told_from_the_slopes():
     assert all(
         abs(found.deviation[entry] - true) < 3 * found.uncertainty[entry] for entry, true in offsets.items()
     )
-    assert worst_error(extract(sweep, FIVE_POLE, previous=found).m0, found.m0) < found.uncertainty["1-1"] / 4
+    assert worst_error(extract(sweep, FIVE_POLE, previous=found).m0, found.m0) < 0.002
 
 
 def test_the_ports_predict_what_the_analyser_shows_after_a_move():
