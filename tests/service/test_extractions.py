@@ -21,6 +21,7 @@ def test_with_a_template_the_detuned_resonator_stands_out(api, upload):
     deviations = {each["entry"]: each["deviation"] for each in found["entries"]}
     assert deviations == pytest.approx(dict.fromkeys(deviations, 0) | {"2-2": 0.3}, abs=0.02)
     assert found["q"] == pytest.approx([5000] * 4, rel=0.1)
+    assert 200e6 < found["bandwidths_hz"]["3"] < found["bandwidths_hz"]["20"]
 
 
 def test_without_a_template_the_band_is_typed_with_its_units_or_estimated(api, upload):

@@ -265,7 +265,6 @@ def test_a_golden_unit_becomes_a_template_with_limits(api, visit, tmp_path):
     page = visit(api, "design")
     page.get_by_label("From a golden unit").check()
     page.get_by_label("File", exact=True).set_input_files(tmp_path / "golden.s2p")
-    page.locator("#design [name=order]").fill("3")
     page.locator("[data-part=limits-form]").get_by_label("Return loss").fill("17.5")
     page.get_by_role("button", name="Make the template").click()
     expect(page.locator("#design .topology .resonator")).to_have_count(3)

@@ -9,7 +9,6 @@ from pydantic import Field
 from station.extraction import extract
 from station.model.sweep import Sweep
 from station.model.units import parse_frequency, parse_radio_frequency
-from station.reports.traces import as_shown
 from station.service.schemas import HASH, View
 from station.service.state import Station, TheStation
 from station.service.traces import Trace
@@ -35,12 +34,16 @@ class ExtractionView(View):
     center_hz: float
     bandwidth_hz: float
     passband_hz: tuple[float, float]
-    estimated: list[str] = Field(description="Which of center_hz, bandwidth_hz and zeros were not given.")
+    estimated: list[str] = Field(
+        description="Which of order, center_hz, bandwidth_hz and zeros were not given."
+    )
     entries: list[EntryView]
     slopes: dict[str, float]
     strays: dict[str, float]
     q: list[float | None]
+    q_uncertainty: list[float | None]
     zeros_hz: list[float]
+    bandwidths_hz: dict[int, float] = Field(description="As measured, by decibels under the peak.")
     fit_rms: float
     warnings: list[str]
     measured: Trace
@@ -56,15 +59,15 @@ async def extract_upload(
 
 def _extract(request: ExtractionRequest, station: Station) -> ExtractionView:
     template = station.templates.get(request.template) if request.template else None
-    sweep = as_shown(request.sweep(), template) if template else request.sweep()
     found = extract(
-        sweep,
+        request.sweep(),
         template,
         order=request.order,
         zeros=request.zeros,
         center_hz=parse_radio_frequency(request.center) if request.center else None,
         bandwidth_hz=parse_frequency(request.bandwidth) if request.bandwidth else None,
     )
+    sweep = found.sweep  # without the pads and fixtures that the template declares
     return ExtractionView(
         center_hz=found.band.center_hz,
         bandwidth_hz=found.band.bandwidth_hz,
@@ -74,6 +77,8 @@ def _extract(request: ExtractionRequest, station: Station) -> ExtractionView:
         slopes=dict(found.slopes),
         strays=dict(found.strays),
         q=list(found.q),
+        q_uncertainty=list(found.q_uncertainty),
+        bandwidths_hz=found.bandwidths_hz,
         zeros_hz=list(found.zeros_hz),
         fit_rms=found.fit_rms,
         warnings=list(found.warnings),

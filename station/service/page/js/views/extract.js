@@ -45,10 +45,16 @@ function render(found) {
   parts.hint.hidden = true;
   parts.result.hidden = false;
   fillFacts(parts.facts, {
+    Order: found.q.length + ifEstimated("order"),
     Centre: frequency(found.center_hz) + ifEstimated("center_hz"),
     Bandwidth: frequency(found.bandwidth_hz) + ifEstimated("bandwidth_hz"),
+    "Measured widths": Object.entries(found.bandwidths_hz)
+      .map(([db, hertz]) => `${frequency(hertz)} at ${db}\u00a0dB`)
+      .join(", "),
     Zeros: found.zeros_hz.map(frequency).join(", "),
-    "Unloaded Q": found.q.map((q) => fixed(q, 0)).join(", "),
+    "Unloaded Q": found.q
+      .map((q, place) => `${fixed(q, 0)}±${fixed(found.q_uncertainty[place], 0)}`)
+      .join(", "),
     "Error of the fit (rms)": found.fit_rms.toPrecision(2),
     "Stray couplings": Object.entries(found.strays)
       .map(([entry, value]) => `${entry}: ${fixed(value, 4)}`)
