@@ -9,6 +9,9 @@ from typing import Any, Literal
 from station.errors import InputError
 
 Start = Literal["detuned", "screws-out", "shorted", "random"]
+Model = Literal["circuit", "geometry"]
+
+USUAL_Q = 5000.0  # of a unit whose template is lossless
 
 _RANGES = {
     "seed": (0, 2**63),
@@ -32,7 +35,21 @@ _RANGES = {
     "port_delay_ns": (0, 50),
     "noise_db": (-math.inf, -10),
     "calibration_error_db": (-math.inf, -20),
+    "flush_error_turns": (0, 1),
 }
+_LOOSEST_TOLERANCE_MM = 1.0
+# These describe the circuit. A unit made from the geometry has its dimensions and screws in their place.
+_OF_THE_CIRCUIT = (
+    "detuning",
+    "coupling_error",
+    "slope_error",
+    "frequency_error",
+    "q_spread",
+    "resonator_screw_strength",
+    "coupling_screw_strength",
+    "nonlinearity",
+    "neighbour_pull",
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +58,10 @@ class UnitSettings:
 
     A unit whose ``start`` is "detuned" is near its band, with screws of the stated strengths. From any
     other start its screws follow the physics of its waveguide, or of coaxial resonators if it has none.
+
+    With the ``model`` "geometry", a designed filter is milled with errors and solved by its fields. Its
+    screws start flush, or at "random" depths. Left out, the model is that for a design with screws which
+    starts with them out, and otherwise "circuit".
     """
 
     seed: int = 0
@@ -69,6 +90,9 @@ class UnitSettings:
     warm_k: float = 0.0  # how much warmer than the room the unit is at first
     seating_turns: float = 0.002  # rms disturbance of a screw as a bit seats in it
     locking_turns: float = 0.08  # each nut pulls its screw out by half to one and a half times this
+    model: Model | None = None
+    tolerance_mm: float | None = None  # each milled dimension is out by up to this; None: the design's
+    flush_error_turns: float = 0.1  # a milled unit's screws are set flush to within this
 
     def __post_init__(self) -> None:
         for name, (least, most) in _RANGES.items():
@@ -76,6 +100,26 @@ class UnitSettings:
                 raise InputError(f"{name} is {getattr(self, name):g}; it must be from {least:g} to {most:g}")
         if self.unloaded_q is not None and not self.unloaded_q >= 1:
             raise InputError("unloaded_q must be 1 or more")
+        if self.tolerance_mm is not None and not 0 <= self.tolerance_mm <= _LOOSEST_TOLERANCE_MM:
+            raise InputError(
+                f"tolerance_mm is {self.tolerance_mm:g}; it must be from 0 to {_LOOSEST_TOLERANCE_MM:g}"
+            )
+        if self.tolerance_mm and self.model != "geometry":
+            raise InputError('tolerance_mm is for a unit made from its dimensions; set model = "geometry"')
+        if self.model == "geometry" and self.circuit_changes:
+            raise InputError(
+                f'{self.circuit_changes[0]} does not apply to model = "geometry", whose errors come from '
+                'tolerance_mm; leave it out, or set model = "circuit"'
+            )
+        if self.model == "geometry" and self.start == "shorted":
+            raise InputError('with model = "geometry" no screw passes its safe depth, so none starts shorted')
+
+    @property
+    def circuit_changes(self) -> list[str]:
+        """The settings given that only the circuit can honour."""
+        return [
+            name for name in _OF_THE_CIRCUIT if getattr(self, name) not in (0, getattr(UnitSettings, name))
+        ]
 
     @classmethod
     def as_assembled(cls, **changes: Any) -> UnitSettings:
@@ -98,5 +142,7 @@ class UnitSettings:
             port_delay_ns=0,
             noise_db=-math.inf,
             calibration_error_db=-math.inf,
+            tolerance_mm=0,
+            flush_error_turns=0,
         )
         return replace(flawless, **changes)
