@@ -37,8 +37,12 @@ def first_unit():
     return bench, tuned(bench)
 
 
-def test_resonators_are_located_without_transmission():
-    offsets = np.array([-14.0, -9.5, -11.0, -7.0, -8.5, -12.0])
+@pytest.mark.parametrize(
+    "offsets",
+    [(-14, -9.5, -11, -7, -8.5, -12), (0.2, -3, -5, -5.5, -3, 0.2)],
+    ids=["scattered", "ends alike"],
+)
+def test_resonators_are_located_without_transmission(offsets):
     dcm = NARROW.dcm.with_m0({f"{node}-{node}": offset for node, offset in enumerate(offsets, 1)})
     frequency_hz = NARROW.band.frequency(np.linspace(-10, 25, 1201))
     lines = np.exp(-2j * np.pi * np.outer(frequency_hz, [3e-9, 1e-9]))

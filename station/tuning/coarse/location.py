@@ -35,6 +35,7 @@ _TRIES = 20  # assignments that are refined at once
 _ROUNDS = 3
 _RIVAL = 4.0  # in chi-squared: an assignment this much worse may yet be the true one
 _LOCATED = 0.7  # in M0: the largest error of a resonator that counts as seen
+_UNRESOLVED = 0.4  # a gap, over the damping; the far half then shows at under 4% of the near one
 _SURELY_VISIBLE = 10.0  # times the faintest resonance that can be seen
 
 
@@ -177,18 +178,19 @@ class _ModalFit:
             m0 = m0[kept] + step / np.abs(step).max(axis=1, keepdims=True).clip(1.5) * 1.5
         return self._evaluate(m0, 1)
 
-    def _eigenmodes(self, m0: Reals) -> tuple[Reals, Reals, Reals]:
-        """Each mode's Omega, its amplitude on each node, and its coupling to each port."""
+    def _eigenmodes(self, m0: Reals) -> tuple[Reals, Reals, Reals, Flags]:
+        """Each mode's Omega, amplitudes and couplings to the ports, and the localised pairs."""
         size = self._dcm.order + 2
         matrices = np.zeros((len(m0), size, size))
         matrices[:, self._first, self._second] = matrices[:, self._second, self._first] = m0
         omega, vectors = np.linalg.eigh(-self._normaliser @ matrices[:, 1:-1, 1:-1] @ self._normaliser)
         shapes = np.zeros((len(m0), size, size - 2))
         shapes[:, 1:-1] = self._normaliser @ vectors
-        return omega, shapes, matrices[:, self._ports] @ shapes
+        is_pair = _localise(omega, shapes, matrices[:, [0, -1]])
+        return omega, shapes, matrices[:, self._ports] @ shapes, is_pair
 
     def _evaluate(self, m0: Reals, looseness: float) -> _Trials:
-        omega, shapes, couplings = self._eigenmodes(m0)
+        omega, shapes, couplings, is_pair = self._eigenmodes(m0)
         weights = couplings**2 + self._faintest
         levels = np.log(weights / self._faintest)
         is_inside = (self._span[0] + 0.5 < omega) & (omega < self._span[1] - 0.5)
@@ -215,7 +217,7 @@ class _ModalFit:
             is_matched[trial, port, mode] = True
             cost += unexplained.sum() - np.bincount(trial, unexplained[found], len(m0))
 
-        by_omega, by_coupling = self._derivatives(omega, shapes, couplings)
+        by_omega, by_coupling = self._derivatives(omega, shapes, couplings, is_pair)
         by_omega = by_omega[:, None] * (is_matched / omega_sigma)[..., None]
         by_level = (
             by_coupling * (2 * couplings / weights * (level_errors != 0) / _LOG_WEIGHT_SIGMA)[..., None]
@@ -235,11 +237,13 @@ class _ModalFit:
             shown,
         )
 
-    def _derivatives(self, omega: Reals, shapes: Reals, couplings: Reals) -> tuple[Reals, Reals]:
+    def _derivatives(
+        self, omega: Reals, shapes: Reals, couplings: Reals, is_pair: Flags
+    ) -> tuple[Reals, Reals]:
         """Of each mode's Omega and port coupling by each entry, from first-order perturbation theory."""
         one, other = shapes[:, self._first], shapes[:, self._second]
         one = one * np.where(self._first == self._second, 0.5, 1.0)[:, None]
-        gaps = omega[:, None, :] - omega[:, :, None]
+        gaps = (omega[:, None, :] - omega[:, :, None]) * ~is_pair
         mixing = couplings[..., None] * (gaps / (gaps**2 + 1e-6))[:, None]
         one, other = one[:, None], other[:, None]
         by_coupling = -(one @ mixing) * other - (other @ mixing) * one
@@ -262,6 +266,26 @@ class _ModalFit:
         weights = np.abs(matrix[self._ports, 1:-1, None] - paths) ** 2
         is_plain = (weights > _SURELY_VISIBLE * self._faintest[..., None]).any(axis=0)
         return is_plain & (self._span[0] + 1 < omega) & (omega < self._span[1] - 1)
+
+
+def _localise(omega: Reals, shapes: Reals, to_ports: Reals) -> Flags:
+    """Turn each near-degenerate even and odd pair of modes into one at each port, in place, and mark it.
+
+    The ports damp the two halves far more than they are coupled, so each port sees only its own.
+    """
+    is_pair = np.zeros((*omega.shape, omega.shape[1]), dtype=bool)
+    for mode in range(omega.shape[1] - 1):
+        pair = slice(mode, mode + 2)
+        couplings = to_ports @ shapes[:, :, pair]
+        damping = np.abs(np.linalg.det(couplings))  # the geometric mean of the two halves'
+        close = np.flatnonzero(
+            (np.diff(omega[:, pair])[:, 0] < _UNRESOLVED * damping) & ~is_pair[:, mode].any(axis=1)
+        )
+        rotations = np.linalg.qr(couplings[close].mT)[0]
+        shapes[close, :, pair] = shapes[close, :, pair] @ rotations
+        omega[close, pair] = (omega[close, None, pair] @ rotations**2)[:, 0]
+        is_pair[close, mode, mode + 1] = is_pair[close, mode + 1, mode] = True
+    return is_pair
 
 
 def _cost(errors: Reals) -> Reals:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,18 +9,14 @@ import numpy as np
 from station.extraction import Extraction
 from station.model.arrays import Reals
 from station.model.dcm import Dcm
-from station.model.entries import entry_nodes, main_line, self_couplings
+from station.model.entries import self_couplings
 from station.model.sweep import Sweep
-from station.network.equivalents import equivalent_matrices
 from station.tuning.estimation.posterior import Observation
-from station.tuning.layout import Flags
 
-_CUT = 0.25  # of its design value: no main-line coupling is made this weak
 _DETUNED = 0.3  # a resonator this far off can hide those behind it
 _FAR = 0.7
 _LAW_SIGMA = 0.003  # in M0: what a screw does besides move entries, such as change a slope
 _UNOBSERVED_SIGMA = 0.15  # an uncertainty that leaves nothing to act on
-_EQUIVALENT_DISTANCE = (1e-3, 5.0)  # nearer is the same solution; farther, a failed reduction
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +30,9 @@ class ExtractedSweep:
         """Its arrays are in the order of the design's entries."""
         rows = [list(found.m0).index(entry) for entry in design.m0]
         m0 = np.array([found.dcm.m0[entry] for entry in design.m0])
-        equivalents = [
-            it
-            for it in _equivalents(found, design)
-            if np.digitize(np.abs(it - m0).max(), _EQUIVALENT_DISTANCE) == 1
-        ]
+        equivalents = [[other[entry] for entry in design.m0] for other in found.equivalents]
         # Once nothing screens an entry, waiting will not show it better, and the fit has to be acted on.
-        hidden, sigma = _hidden(found, design), np.sqrt(np.diag(found.covariance))[rows]
+        hidden, sigma = np.isin(list(design.m0), found.hidden), np.sqrt(np.diag(found.covariance))[rows]
         shrink = np.where(hidden, 1.0, _UNOBSERVED_SIGMA / np.maximum(sigma, _UNOBSERVED_SIGMA))
         covariance = found.covariance[np.ix_(rows, rows)] * np.outer(shrink, shrink)
         covariance += _LAW_SIGMA**2 * np.eye(len(rows))
@@ -73,26 +64,3 @@ def with_ports_exchanged(found: Extraction, design: Dcm) -> Extraction:
     dcm = replace(design.with_m0(mirrored), loss=found.dcm.loss[::-1])
     ports = replace(found.ports, coefficients=found.ports.coefficients[::-1])
     return replace(found, dcm=dcm, strays={}, ports=ports, reversed=not found.reversed)
-
-
-def _equivalents(found: Extraction, design: Dcm) -> Iterator[Reals]:
-    """M0 for each way to share the zeros among the cross-coupled sections."""
-    nodes = tuple(np.array([entry_nodes(entry, design.order) for entry in design.m0]).T)
-    for equivalent in equivalent_matrices(design, design.array(found.m0)):
-        yield equivalent[nodes]
-
-
-def _hidden(found: Extraction, design: Dcm) -> Flags:
-    """The entries hidden behind a detuned resonator.
-
-    Where a fit cannot find an inner resonator, it may cut that resonator off.
-    """
-    order, resonators = design.order, self_couplings(design.order)
-    cut = [
-        abs(found.dcm.m0.get(entry, 0)) < _CUT * abs(design.m0.get(entry, 0)) for entry in main_line(order)
-    ]
-    unobservable = {node for node in range(2, order) if cut[node - 1] or cut[node]}
-    hidden = {entry for entry in design.m0 if not unobservable.isdisjoint(entry_nodes(entry, order))}
-    hidden |= {entry for entry, sigma in found.uncertainty.items() if sigma > _UNOBSERVED_SIGMA}
-    screened = any(abs(found.deviation[entry]) > _DETUNED for entry in resonators if entry not in hidden)
-    return np.array([screened and entry in hidden for entry in design.m0])
