@@ -100,9 +100,9 @@ def plan_coarse_move(
 def _aim(laws: Laws, here: float, responds: bool) -> float:
     """Toward the tuned position, in the likelier direction, and more probably short of it than beyond."""
     if not responds:  # positive turns drive a screw inward, until it shows otherwise
-        laws = laws.reweighted(1.0 * (laws.direction > 0))
+        laws = laws.reweighted(laws.direction > 0)
     direction = np.sign(laws.quantile(laws.tuned, 0.5) - here)
-    ahead = laws.reweighted(1.0 * (direction * (laws.tuned - here) > 0))
+    ahead = laws.reweighted(direction * (laws.tuned - here) > 0)
     distances = direction * (laws.tuned - here)
     median, sigma = ahead.estimate(distances)
     return here + direction * (median if sigma < 0.15 * median else ahead.quantile(distances, _CAUTION))

@@ -41,7 +41,9 @@ class PortModel:
         for _ in range(8):  # quantile regression, by reweighting
             weights = np.sqrt(np.where(delays > fitted, 0.3, 0.7) / (np.abs(delays - fitted) + 1e-3))
             fitted = basis @ np.linalg.lstsq(basis * weights[:, None], delays * weights)[0]
-        return cls(omega, smooth, 1j * np.concatenate([[0], np.cumsum(fitted * steps)]), 0j * omega)
+        return cls(
+            omega, smooth, 1j * np.concatenate([[0], np.cumsum(fitted * steps)]), np.zeros_like(reflection)
+        )
 
     def deembed(self, reflection: Complexes) -> Complexes:
         outer = reflection * np.exp(self.line)
@@ -61,7 +63,10 @@ class PortModel:
         turn = phases @ np.linalg.lstsq(phases, turn)[0]
         weights = np.linalg.lstsq(rational, bare * np.exp(1j * turn))[0]
         line = self.line + 1j * turn - np.log(weights[0] + 1e-12)
-        model, residues = replace(self, line=line, echo=0j * self.omega), weights[1:] / (weights[0] + 1e-12)
+        model, residues = (
+            replace(self, line=line, echo=np.zeros_like(line)),
+            weights[1:] / (weights[0] + 1e-12),
+        )
         tone = None
         for _ in range(_STEPS):
             model, poles, residues, tone = model._stepped(reflection, poles, residues, tone)
@@ -73,7 +78,7 @@ class PortModel:
         # Every point near a narrow resonance is kept, and an even share of the rest.
         step = np.ptp(self.omega) / len(self.omega)
         is_near = (np.abs(self.omega[:, None] - poles) < 6 * step).any(axis=1)
-        kept = is_near | (np.arange(len(is_near)) % (1 + len(is_near) // _MOST_POINTS) == 0)
+        kept = is_near | (np.arange(len(self.omega)) % (1 + len(self.omega) // _MOST_POINTS) == 0)
         fractions, smooth = 1 / (self.omega[kept, None] - poles), self.smooth[kept]
         alone = (1 + fractions @ residues)[:, None]
         residual = _real(self.deembed(reflection)[kept, None] - alone)[:, 0]

@@ -124,7 +124,7 @@ class Laws:
         low, middle, high = values[rising[np.searchsorted(total, np.array([0.16, 0.5, 0.84]) * total[-1])]]
         return float(middle), float(high - low) / 2
 
-    def reweighted(self, factors: Reals) -> Laws:
+    def reweighted(self, factors: Reals | Flags) -> Laws:
         weights = self.weights * factors + 1e-300
         return replace(self, weights=weights / weights.sum())
 
