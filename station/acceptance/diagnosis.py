@@ -170,7 +170,7 @@ def _low_q(template: Template, found: Extraction) -> list[_Fault]:
 
 
 def _wrong_zeros(template: Template, found: Extraction) -> list[str]:
-    expected, measured = np.array(template.zeros_hz), np.array(found.zeros_hz)
+    expected, measured = np.array(template.zeros_hz), np.array(found.zeros_hz + found.unconfirmed_zeros_hz)
     if not (expected.size and measured.size):
         return []
     shifts = measured[np.abs(measured - expected[:, None]).argmin(axis=1)] - expected

@@ -122,7 +122,8 @@ def _print_transmission(console: Console, found: Extraction) -> None:
     if found.unconfirmed_zeros_hz:
         listed = ", ".join(map(format_frequency, found.unconfirmed_zeros_hz))
         console.print(f"Zeros of the model that the sweep does not show: {listed}")
-    if pairs := [zero for zero in found.zeros if zero.imag > 0]:
+    pairs = [z for z in found.zeros if z.imag > 0 and found.band.frequency(z.real) not in found.zeros_hz]
+    if pairs:
         console.print(
             f"Zeros off the axis, in Omega: {', '.join(f'{z.real:.3f} +- {z.imag:.3f}j' for z in pairs)}"
         )
@@ -143,7 +144,11 @@ def _matrix_table(found: Extraction) -> Table:
     )
     rows = []
     for entry, value in found.m0.items():
-        row = [entry, f"{value:+.4f}", "unseen" if entry in found.unseen else f"{sigmas[entry]:.4f}"]
+        row = [
+            entry,
+            f"{value:+.4f}",
+            "unseen" if entry in found.unseen else f"{max(sigmas[entry], 1e-4):.4f}",
+        ]
         if entry in resonators:
             row += ["", f"{found.band.frequency(-value) / 1e6:.2f}", resonators[entry]]
         else:
