@@ -11,6 +11,7 @@ from station.model.dcm import Dcm
 from station.model.entries import main_line
 
 _FARTHEST = 1e3  # in Omega; a root beyond it is rounding error, or as good as infinite
+_SAME = 1e-6  # in Omega; ten times the step at which a search stops
 _ON_AXIS = 1e-4  # a double zero splits by about the root of the rounding error
 
 
@@ -18,7 +19,9 @@ def transmission_zeros(dcm: Dcm) -> Complexes:
     """The lossless filter's finite zeros in Omega, in rising order, where its Md is known."""
     zeros = _tangent_zeros(dcm, 0.0)
     if not all(curve.is_linear for curve in dcm.md.values()):
-        zeros = _distinct([_follow(dcm, zero) for zero in (*zeros, *_coupling_nulls(dcm))])
+        followed = [_follow(dcm, zero) for zero in zeros]
+        starts = (*_neighbours(dcm, followed), *_coupling_nulls(dcm))
+        zeros = _distinct([*followed, *(_follow(dcm, start) for start in starts)])
     low, high = dcm.span
     zeros = zeros[(low <= zeros.real) & (zeros.real <= high)]
     return np.sort_complex(np.where(np.abs(zeros.imag) < _ON_AXIS, zeros.real, zeros))
@@ -28,6 +31,14 @@ def zeros_hz(dcm: Dcm, band: Band) -> list[float]:
     """The frequencies of the zeros on the axis: the nulls of S21."""
     zeros = transmission_zeros(dcm)
     return band.frequency(zeros.real[zeros.imag == 0]).tolist()
+
+
+def _neighbours(dcm: Dcm, followed: list[complex | None]) -> Iterator[complex]:
+    """Where two starts found one zero, they missed another beside it, which the tangent there shows."""
+    found = np.array([zero for zero in followed if zero is not None])
+    for index, zero in enumerate(found):
+        if (np.abs(found[:index] - zero) <= _SAME).any():
+            yield from _tangent_zeros(dcm, zero.real)
 
 
 def _coupling_nulls(dcm: Dcm) -> Iterator[complex]:
@@ -55,7 +66,7 @@ def _distinct(zeros: list[complex | None]) -> Complexes:
     """Drop the starts that found nothing, or found a zero that another had."""
     kept: list[complex] = []
     for zero in zeros:
-        if zero is not None and all(abs(zero - other) > 1e-6 for other in kept):
+        if zero is not None and all(abs(zero - other) > _SAME for other in kept):
             kept.append(zero)
     return np.array(kept, dtype=complex)
 

@@ -92,6 +92,7 @@ def test_a_real_triplet_filter_names_its_detuned_resonators():
     draft = template_from_sweep(tuned, "coax9", order=9, cross_couplings=["1-3", "4-6", "7-9"])
     assert (len(draft.solutions), draft.template.dcm.cross_couplings) == (6, ["1-3", "4-6", "7-9"])
     assert station.judge(tuned, draft.template, explain=False).passed
+    assert draft.template.zeros_hz == pytest.approx([1995.5e6, 2000.4e6, 2013.6e6], abs=0.5e6)
     found = station.extract(half, draft.template)
     assert found.fit_rms < 0.002
     assert sorted(found.deviation, key=found.deviation.get)[:2] == ["2-2", "4-4"]
