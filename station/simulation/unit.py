@@ -106,11 +106,11 @@ class SimulatedUnit:
     def locked(self) -> set[str]:
         return {name for name, train in self._trains.items() if train.locked}
 
-    def measure(self, frequency_hz: Reals) -> Sweep:
-        """One sweep as an analyser would report it. The unit drifts a little with each."""
+    def measure(self, frequency_hz: Reals, elapsed: float = 1.0) -> Sweep:
+        """One sweep as an analyser would report it. The unit drifts as it would in ``elapsed`` sweeps."""
         with self._lock:
-            self._drift += self._drift_per_sweep
-            self._warm_k *= math.exp(-1 / _COOLING_SWEEPS)
+            self._drift += elapsed * self._drift_per_sweep
+            self._warm_k *= math.exp(-elapsed / _COOLING_SWEEPS)
             for train in self._trains.values():
                 train.rest()
         s = self.true_sweep(frequency_hz).s

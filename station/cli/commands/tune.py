@@ -8,8 +8,10 @@ from typing import Annotated
 
 import typer
 
+from station.bench import Bench
 from station.cli.benches import ask_at_terminal, bench_with_warnings
 from station.cli.by_hand import SweepFiles, hand_screws, person_at_terminal
+from station.cli.live_terminal import LiveTerminal, is_interactive
 from station.cli.output import JsonFlag, print_warning
 from station.cli.tuning_view import TuningView
 from station.cli.unit_options import Company, Lot, Operator, PartNumber, Serial
@@ -21,6 +23,8 @@ from station.model.template import Template
 from station.records import open_store
 from station.reports.cautions import cautions
 from station.runs import Rig, UnitInfo, run_tuning
+from station.runs.live_tuning import run_live_tuning
+from station.runs.practice import Practice
 from station.tuning import MAX_SWEEPS
 
 
@@ -32,6 +36,16 @@ def command(
     ] = None,
     bench: Annotated[Path | None, typer.Option(help="The bench file.")] = None,
     manual: Annotated[bool, typer.Option("--manual", help="A person turns the screws.")] = False,
+    live: Annotated[
+        bool | None,
+        typer.Option(
+            "--live/--stepwise",
+            help="By hand: bars that follow each screw, or a list of moves for each sweep. "
+            "Live is the default on a bench at a terminal.",
+            show_default=False,
+        ),
+    ] = None,
+    tone: Annotated[bool, typer.Option("--tone", help="Live: ring the bell faster near zero.")] = False,
     screw: Annotated[
         list[str] | None,
         typer.Option(help="With --manual: a coupling that has a screw too, like 1-2. Repeat it for each."),
@@ -41,12 +55,23 @@ def command(
     lot: Lot = "",
     part_number: PartNumber = "",
     company: Company = "",
-    max_sweeps: Annotated[int, typer.Option(min=1, max=1000, help="Give up after this many.")] = MAX_SWEEPS,
+    max_sweeps: Annotated[
+        int | None, typer.Option(min=1, max=10_000, help=f"Give up after this many; {MAX_SWEEPS} by default.")
+    ] = None,
     relearn: Annotated[bool, typer.Option("--relearn", help="Ignore the saved screws.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Save a before-and-after plot.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Tune a unit until it meets the template's limits."""
+    manual = manual or live is not None
+    if live is None:
+        live = bool(manual and bench) and max_sweeps is None and is_interactive()
+    if live and not bench:
+        raise InputError("--live needs an analyser: name its bench with --bench")
+    if live and max_sweeps:
+        raise InputError("--max-sweeps goes with --stepwise; a live run sweeps until it is ended")
+    if tone and not live:
+        raise InputError("--tone goes with live tuning by hand; add --live")
     if not (bench or manual):
         raise InputError("name the bench with --bench, or tune from sweep files with --manual")
     if files and bench:
@@ -56,18 +81,37 @@ def command(
     unit_info = UnitInfo(serial, operator, lot, part_number, company)
     template = load_template(template_path)
     view = TuningView(template, plot, as_json)
-    with _rig(template, bench, manual, files or [], screw or []) as (rig, both_ways), open_store() as store:
+    with (
+        _rig(template, bench, manual, files or [], screw or []) as (rig, opened, both_ways),
+        open_store() as store,
+    ):
         view.show_rig(rig)
-        run = run_tuning(
-            store,
-            template,
-            rig,
-            unit_info,
-            max_sweeps=max_sweeps,
-            relearn=relearn,
-            on_step=view.show_step,
-            both_ways=both_ways,
-        )
+        if live and opened:
+            title = " ".join(filter(None, (template.name, serial, "(simulated)" * rig.simulated)))
+            with LiveTerminal(title, Practice.on(opened), tone=tone, stay=False) as terminal:
+                run = run_live_tuning(
+                    store,
+                    template,
+                    rig,
+                    unit_info,
+                    on_guidance=terminal.show,
+                    controls=terminal.controls,
+                    relearn=relearn,
+                    both_ways=lambda: terminal.after_closing(both_ways),
+                )
+            for step in run.result.history:
+                view.show_step(step)
+        else:
+            run = run_tuning(
+                store,
+                template,
+                rig,
+                unit_info,
+                max_sweeps=max_sweeps or MAX_SWEEPS,
+                relearn=relearn,
+                on_step=view.show_step,
+                both_ways=both_ways,
+            )
         for caution in cautions(store.get(run.run_id)):
             if not rig.simulated:
                 print_warning(caution.text)
@@ -77,13 +121,14 @@ def command(
 @contextmanager
 def _rig(
     template: Template, bench_path: Path | None, manual: bool, files: list[Path], couplings: list[str]
-) -> Iterator[tuple[Rig, Callable[[], Sweep]]]:
-    """The rig, and how it measures both ports if its analyser is one-path."""
+) -> Iterator[tuple[Rig, Bench | None, Callable[[], Sweep]]]:
+    """The rig, its bench if it has one, and how it measures both ports if its analyser is one-path."""
     if bench_path is None:
         person = person_at_terminal(wait=False)  # asking for the next file is the wait
         sweeps = SweepFiles(template, files)
         yield (
             Rig("sweep files", sweeps, person, hand_screws(template, (), couplings), manual=True),
+            None,
             sweeps.both_ways,
         )
         return
@@ -92,4 +137,4 @@ def _rig(
         if manual:
             screws = hand_screws(template, bench.screws, couplings)
             rig = replace(rig, screws=screws).by_hand(person_at_terminal(wait=True, unit=bench.unit))
-        yield rig, lambda: Sweep.of(bench.both_ways(ask_at_terminal).sweep())
+        yield rig, bench, lambda: Sweep.of(bench.both_ways(ask_at_terminal).sweep())

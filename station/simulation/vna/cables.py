@@ -23,6 +23,10 @@ class Cables:
         self._unit = unit
         self._connected = "unit"
 
+    def mount(self, unit: Callable[[Reals], Sweep]) -> None:
+        """Measure the unit through this from now on."""
+        self._unit = unit
+
     def connect(self, what: str) -> None:
         """``unit``, ``unit turned round``, ``nothing``, ``open``, ``short``, ``load`` or ``thru``."""
         self._connected = what

@@ -56,7 +56,7 @@ def survey(
     """``expected`` are the offsets that the screws should have given, and ``last`` the latest extraction."""
     rows = resonator_rows(template)
     is_expected_near = expected is not None and np.abs(expected[rows]).max() < _EXPECTED_NEAR
-    found = _extracted(sweep, template, expected, last, is_reversed) if is_expected_near else None
+    found = survey_by_extraction(sweep, template, expected, last, is_reversed) if is_expected_near else None
     if found and found.fits and found.is_near:
         return found
     located = locate_resonators(
@@ -66,7 +66,7 @@ def survey(
     # With a resonator lost, extraction is slow, and can infer it only through tuned neighbours.
     reach = _WORTH_EXTRACTING if located.seen[rows].all() else _EXPECTED_NEAR
     if np.abs(guess[rows]).max() < reach:
-        found = found if is_expected_near else _extracted(sweep, template, guess, last, is_reversed)
+        found = found if is_expected_near else survey_by_extraction(sweep, template, guess, last, is_reversed)
         # Where the two readings agree, a poor fit is the bench's doing, and the fine stage allows for it.
         if found and (found.fits or np.abs(found.offset - located.offset)[rows].max() < _EXPECTED_NEAR):
             return found
@@ -111,7 +111,7 @@ def _from_locations(sweep: Sweep, located: Locations, rows: list[int]) -> Survey
     return Survey(sweep, np.where(located.seen, located.offset, np.nan), sigma, excluded)
 
 
-def _extracted(
+def survey_by_extraction(
     sweep: Sweep, template: Template, offsets: Reals | None, last: Extraction | None, is_reversed: bool
 ) -> Survey | None:
     if not transmits(sweep, template):

@@ -1,0 +1,77 @@
+"""Which screw the hand has turned, told from what changed in M0."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from station.model.arrays import Reals
+from station.model.entries import entry_nodes
+from station.tuning.coarse.survey import NEAR
+from station.tuning.layout import STRONG_PULL, ScrewLayout
+
+# The least change that counts as a move, in M0: over the scatter of extraction, and of location.
+_FOLLOWED_MOVE, _LOCATED_MOVE = 0.003, 0.3
+_LEAST_OWN_SHARE = 0.08  # of its pull on a resonator: a coupling screw moves its own entry by more
+_MIRRORED_MOVES = 2  # once may be a slip of the hand
+
+
+class MoveWatch:
+    """``stray`` is the screw that was last turned in place of the marked one, until that is turned."""
+
+    def __init__(self, layout: ScrewLayout, order: int) -> None:
+        self._layout = layout
+        nodes = [entry_nodes(layout.entry_of(screw), order) for screw in range(len(layout))]
+        self._places = [first + second - order - 1 for first, second in nodes]  # from the middle, doubled
+        self._before = np.full(len(layout.entries), np.nan)
+        self._marked: int | None = None
+        self._mirrored, self._faces_rightly = 0, False
+        self.stray: int | None = None
+
+    def culprit(self, before: Reals, after: Reals, marked: int | None) -> int | None:
+        """The screw that best explains a change of the offsets, or None if there is none to speak of."""
+        layout, by_entry = self._layout, np.abs(np.nan_to_num(after - before))
+        sizes = by_entry[layout.own]
+        if self._is_rough(before, after):  # then the marked screw has the benefit of the doubt
+            if marked is not None and np.isfinite(after[layout.own[marked]]):
+                is_new = np.isnan(before[layout.own[marked]])
+                if is_new or sizes[marked] > sizes.max() / 4:
+                    return marked
+            return int(sizes.argmax()) if sizes.max() > 2 * _LOCATED_MOVE else None
+        if sizes.max() < _FOLLOWED_MOVE:
+            return None
+        pulls_it = layout.pull_sigma[by_entry.argmax()] == STRONG_PULL
+        pullers = np.where(pulls_it & (sizes > max(_LEAST_OWN_SHARE * sizes.max(), _FOLLOWED_MOVE)), sizes, 0)
+        screw = int(pullers.argmax() if pullers.any() else sizes.argmax())
+        if marked is not None and (layout.own[marked] == layout.own[screw] or pulls_it[marked]):
+            return marked if sizes[marked] > _LEAST_OWN_SHARE / 2 * sizes.max() else screw
+        return screw
+
+    def note(self, offset: Reals, marked: int | None) -> float:
+        """Take in a still sweep's offsets. The result is by how much the marked screw was turned, in M0."""
+        before, self._before = self._before, offset
+        if marked != self._marked:
+            self._marked, self.stray = marked, None
+        screw = self.culprit(before, offset, marked)
+        if screw is None or marked is None:
+            return 0.0
+        self.stray = None if screw == marked else screw
+        place = self._places[marked]
+        moved_by = float((offset - before)[self._layout.own[marked]])
+        least = _LOCATED_MOVE if self._is_rough(before, offset) else _FOLLOWED_MOVE
+        is_plain = screw == marked and abs(moved_by) > least
+        if abs(place) > 1:  # else its mirror image is its neighbour, or itself
+            self._faces_rightly |= is_plain
+            self._mirrored += self._places[screw] == -place
+        return moved_by if is_plain else 0.0
+
+    def take_mirroring(self) -> bool:
+        """True, once, if the bars at the far end answer to the marked screws: the unit is turned round."""
+        if self._faces_rightly or self._mirrored < _MIRRORED_MOVES:
+            return False
+        self._mirrored, self.stray, self._before = 0, None, self._before * np.nan
+        return True
+
+    @staticmethod
+    def _is_rough(before: Reals, after: Reals) -> bool:
+        """Whether an entry is out of view, or so far out that its neighbours are read less well."""
+        return not (np.abs([before, after]) < NEAR).all()
