@@ -82,6 +82,7 @@ class Guidance:
     instruction: str
     warning: str
     verdict: Verdict | None
+    resonators_hz: dict[int, float]  # of each that is in view, by its number
 
     @property
     def marked_bar(self) -> Bar | None:

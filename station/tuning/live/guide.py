@@ -19,7 +19,6 @@ from station.tuning.estimation.saved_screws import SavedScrews
 from station.tuning.layout import ScrewLayout
 from station.tuning.live import wording
 from station.tuning.live.directions import Directions
-from station.tuning.live.follower import Follower
 from station.tuning.live.guidance import Bar, Guidance, Stage
 from station.tuning.live.moves import MoveWatch
 from station.tuning.live.order import (
@@ -32,6 +31,7 @@ from station.tuning.live.order import (
 from station.tuning.live.reader import Reader
 from station.tuning.live.stillness import Stillness
 from station.tuning.live.target import Target
+from station.tuning.planning.follower import Follower
 from station.tuning.result import Purpose, Step
 
 _CENTRED = 0.5  # of its tolerance: a screw this near to zero is done at once
@@ -88,18 +88,10 @@ class LiveGuide:
         if afresh:
             self._read_afresh(self._still)
         assert self._assessment is not None
-        template, found = self._template, self._assessment
-        m0 = (self._layout.vector(template.dcm) + self._reader.offset)[resonator_rows(template)]
-        seen = {node: float(template.band.frequency(-it)) for node, it in enumerate(m0, 1) if np.isfinite(it)}
+        found, reader = self._assessment, self._reader
+        seen = self._resonators_hz(reader.offset)
         return Step(
-            self._still_number,
-            purpose,
-            {},
-            self._still,
-            self._reader.extraction,
-            found.verdict,
-            found.doubt,
-            seen,
+            self._still_number, purpose, {}, self._still, reader.extraction, found.verdict, found.doubt, seen
         )
 
     def findings(self) -> list[str]:
@@ -213,7 +205,15 @@ class LiveGuide:
             wording.instruction(stage, marked),
             self._warning(stage, self._moves.stray if turning is None else turning),
             found.verdict if found else None,
+            self._resonators_hz(offset),
         )
+
+    def _resonators_hz(self, offset: Reals) -> dict[int, float]:
+        template = self._template
+        hertz = template.band.frequency(
+            -(self._layout.vector(template.dcm) + offset)[resonator_rows(template)]
+        )
+        return {node: it for node, it in enumerate(hertz.tolist(), 1) if np.isfinite(it)}
 
     def _warning(self, stage: Stage, moved: int | None) -> str:
         found, marked, names = self._assessment, self._marked, self._layout.names

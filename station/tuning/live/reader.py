@@ -14,9 +14,9 @@ from station.model.template import Template
 from station.tuning.coarse.location import locate_resonators
 from station.tuning.coarse.survey import NEAR, resonator_rows, survey_by_extraction, transmits
 from station.tuning.estimation.extracted_sweep import with_m0
-from station.tuning.live.follower import Follower
 from station.tuning.live.order import FAR_OUT
 from station.tuning.live.stillness import change, same_points
+from station.tuning.planning.follower import Follower
 
 _ANCHOR_RANGE = 0.15  # in M0: a longer move changes the slopes enough to need a new extraction
 _FOLLOWED = 0.05  # rms in S: with a larger misfit, the follower has lost the unit
