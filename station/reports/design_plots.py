@@ -134,7 +134,9 @@ def _draw_dispersion(axes: Axes, template: Template, entries: list[str]) -> None
 def _omega_shown(template: Template) -> Reals:
     """Wide enough for the nearer zeros and the masks, but only where Md is known."""
     zeros = np.abs(template.band.omega(template.zeros_hz))
-    masks = template.band.omega([(mask.from_hz, mask.to_hz) for mask in template.limits.rejection])
+    masks = template.band.omega(
+        [(mask.from_hz or mask.to_hz / 2, mask.to_hz) for mask in template.limits.rejection]
+    )
     reach = max([4.0, *(1.3 * zeros[zeros < 10]), *np.minimum(np.abs(masks), 15).ravel()])
     low, high = template.dcm.span
     return np.linspace(max(low, -reach), min(high, reach), _POINTS)

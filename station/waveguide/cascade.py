@@ -205,8 +205,8 @@ def filter_derivatives(
     """S, and its change per millimetre of each dimension, with shape (frequencies, dimensions, 2, 2).
 
     By reciprocity, a change dS of one part changes the whole by a^T dS a, where a holds the waves
-    that arrive at that part. So one cascade serves every dimension. Each dS is taken from
-    ``slopes_of``, if given: a geometry nearby, whose elements have been solved already.
+    that arrive at that part. So one cascade serves every dimension. ``slopes_of`` is a geometry
+    nearby that has been solved already; an element that does not resonate takes its dS from there.
     """
     points = np.ravel(frequency_hz).astype(float)
     modes = (TE10,) if te10_only else cascade_modes(geometry)
@@ -220,7 +220,9 @@ def filter_derivatives(
             changes.append(np.tensordot(shares[own], one_way + one_way.mT, 1))
             continue
         place = [own for own, _ in layout.parts].index(entry)
-        element = (slopes_of or geometry).fitted(entry)
+        element = geometry.fitted(entry)
+        if slopes_of and not kind_of(element).makes_zero:
+            element = slopes_of.fitted(entry)
         reflection, transmission = _element_slope(element, name, geometry.guide, points, modes)
         left, right = waves.from_left[place], waves.from_right[place]
         changes.append(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,11 @@ from station.waveguide.elements.scattering import frequency_range
 Span = tuple[float, float]
 
 SPURIOUS_DB = 20.0  # a response outside the band that is rejected less than this is named
-_ALARMING_DB = 10.0  # and one that passes a tenth of the power gets a warning
+_ALARMING_DB = 10.0  # and one that may pass a tenth of the power gets a warning
 _GUIDE_BAND = (1.24, 1.91)  # times the cutoff; it holds the band that datasheets give for each standard size
 _BEST_WALLS = Conductor.of("silver")  # without loss, every stray resonance would reach 0 dB
 _POINTS = 301
-_MASK_POINTS = 41
+_MASK_POINTS = _PEAK_POINTS = 41
 _MOST_TURN = 0.7  # radians of S21 between neighbouring points
 _LEVEL_DB = 0.1  # a peak is found when its neighbours are within this
 _FINEST = 2e-6  # of the frequency; narrower than any resonance between metal walls
@@ -42,12 +43,13 @@ class Spurious:
     to_hz: float
     peak_hz: float
     loss_db: float
+    lossless_db: float  # a sharp resonance owes most of its rejection to loss, which is only an estimate
 
     def describe(self) -> str:
         return (
             f"there is a spurious passband from {rounded_frequency(self.from_hz)} to "
             f"{rounded_frequency(self.to_hz)}, with only {self.loss_db:.1f} dB of rejection at "
-            f"{rounded_frequency(self.peak_hz)}"
+            f"{rounded_frequency(self.peak_hz)} ({self.lossless_db:.1f} dB without loss)"
         )
 
 
@@ -95,7 +97,8 @@ class Survey:
         alarming = [
             each
             for each in self.spurious
-            if each.loss_db < _ALARMING_DB or any(each.from_hz <= mask.at_hz <= each.to_hz for mask in missed)
+            if each.lossless_db < _ALARMING_DB
+            or any(each.from_hz <= mask.at_hz <= each.to_hz for mask in missed)
         ]
         return [*(each.describe() for each in missed), *(each.describe() for each in alarming), *self.caveats]
 
@@ -137,12 +140,8 @@ def survey(spec: Spec, geometry: Geometry, walls: Conductor | None, span_hz: Spa
         *(np.linspace(low, high, _MASK_POINTS) for low, high in ranges),
     ]
 
-    def response(frequency_hz: Reals) -> Complexes:
-        conductor = walls or _BEST_WALLS
-        return filter_s(
-            geometry, frequency_hz, te10_only=geometry.te10_only, conductor=conductor, survey_hz=whole
-        )
-
+    lossless = partial(filter_s, geometry, te10_only=geometry.te10_only, survey_hz=whole)
+    response = partial(lossless, conductor=walls or _BEST_WALLS)
     frequency_hz, s = _refined(response, np.unique(np.concatenate(start)))
     rejection_db, guard_db = loss_db(s[:, 1, 0]), limits.guard_band("rejection")
     results = []
@@ -154,7 +153,7 @@ def survey(spec: Spec, geometry: Geometry, walls: Conductor | None, span_hz: Spa
         )
     return Survey(
         Sweep(frequency_hz, s, deembedded=True),
-        _spurious(frequency_hz, rejection_db, band),
+        _spurious(frequency_hz, rejection_db, band, lossless),
         tuple(results),
         _caveats(guide, limits.rejection),
     )
@@ -210,14 +209,20 @@ def main_lobe(frequency_hz: Reals, rejection_db: Reals, band: Band) -> slice:
     return slice(reach(-1), reach(1) + 1)
 
 
-def _spurious(frequency_hz: Reals, rejection_db: Reals, band: Band) -> tuple[Spurious, ...]:
+def _spurious(
+    frequency_hz: Reals, rejection_db: Reals, band: Band, lossless: Callable[[Reals], Complexes]
+) -> tuple[Spurious, ...]:
     passes = rejection_db < SPURIOUS_DB
     passes[main_lobe(frequency_hz, rejection_db, band)] = False
     found = []
     for first, after in np.flatnonzero(np.diff(passes, prepend=False, append=False)).reshape(-1, 2):
         peak = first + rejection_db[first:after].argmin()
         from_hz, to_hz, peak_hz = frequency_hz[[first, after - 1, peak]].tolist()
-        found.append(Spurious(from_hz, to_hz, peak_hz, float(rejection_db[peak])))
+        around = np.linspace(from_hz, to_hz, _PEAK_POINTS)
+        lossless_db = loss_db(lossless(np.union1d(around, frequency_hz[first:after]))[:, 1, 0]).min()
+        found.append(
+            Spurious(from_hz, to_hz, peak_hz, float(rejection_db[peak]), max(float(lossless_db), 0.0))
+        )
     return tuple(found)
 
 

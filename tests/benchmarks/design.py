@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from station.files.spec import load_spec
 from station.files.template import load_template
 from station.model.entries import self_couplings
+from station.model.geometry import Manufacture
 from station.model.response import passband_grid
 from station.model.spec import CouplingSpec
 from station.synthesis import synthesise
@@ -51,6 +52,10 @@ def effort():
 def by_whole_design(spec, te10_only):
     """The template, the sweeps and the sensitivities too."""
     return design(spec, te10_only=te10_only).geometry
+
+
+def by_bare_design(spec, te10_only):
+    return by_whole_design(replace(spec, manufacture=Manufacture()), te10_only)
 
 
 def by_dimensioning(spec, te10_only):
@@ -114,10 +119,24 @@ def time_synthesis():
         print(f"Eight-pole synthesis with {name}: {seconds:.3f} s")
 
 
+def time_milled():
+    print("Whole designs without and with fillets and screws")
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for name in ("four-pole-milled", "six-pole-milled"):
+            bare, made = (
+                pool.submit(measured, method, name, False).result()
+                for method in (by_bare_design, by_whole_design)
+            )
+            print(
+                f"  {name}: {bare[0]:.1f} s and {made[0]:.1f} s ({made[0] / bare[0]:.1f}), {made[2]:.0f} MB"
+            )
+
+
 def main():
     time_synthesis()
+    time_milled()
     methods = {"whole design": by_whole_design, "dimensions": by_dimensioning, "optimiser": by_optimiser}
-    print(f"{'':48}{'CPU s':>8}{'elements':>10}{'MB':>6}{'dB':>7}")
+    print(f"{'':48}{'CPU s':>8}{'solutions':>10}{'MB':>6}{'dB':>7}")
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         for name, te10_only in CASES:
             for label, method in methods.items():

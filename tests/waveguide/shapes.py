@@ -27,8 +27,17 @@ def post(*sizes):
     return element("post", *sizes)
 
 
+def round_post(*sizes):
+    return element("round-post", *sizes)
+
+
 def filter_of(elements, lengths_mm, guide=WR75):
     return Geometry(guide, dict(zip(main_line(len(lengths_mm)), elements, strict=True)), tuple(lengths_mm))
+
+
+def reference_table(name):
+    with (SHARED / "reference" / name).open(encoding="utf-8", newline="") as table:
+        return [{key: float(value) for key, value in row.items()} for row in csv.DictReader(table)]
 
 
 def reference_rows():

@@ -1,33 +1,24 @@
 """Designs, judged by cascading the dimensions that they report."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
 import pytest
-from scipy.signal import argrelmax
 
 from station.errors import InputError, UnreachableError
-from station.files.spec import load_spec, parse_spec
+from station.files.spec import load_spec
 from station.files.template import load_template
-from station.model.arrays import loss_db
 from station.model.band import Band
-from station.model.entries import main_line
 from station.model.limits import Limits
-from station.model.response import response
-from station.waveguide.cascade import filter_s
-from station.waveguide.design import advice, design, pipeline
+from station.waveguide.design import advice, pipeline, remedies
 from station.waveguide.design.chain import chain_of
 from station.waveguide.elements.dimensions import Dimension, all_dimensions, with_dimensions
 from tests import paper_tables as paper
 from tests.places import FIXTURES, SPECS
-from tests.synthesis.lobes import OMEGA, lobes_of
+from tests.waveguide.specs import IRIS, PAPERS_IRIS, POST, WINDOW, assert_works, near_design, spec_of
 
 EIGHT_POLE_ZEROS = [11.7e9, 11.85e9, 12.15e9, 12.2e9]
-WINDOW = 'element = "window", thickness_mm = 1'
-POST = 'element = "post", thickness_mm = 1.5'
-IRIS = 'element = "resonant-iris", thickness_mm = 1'
-PAPERS_IRIS = f"{IRIS}, upper_width_mm = 19.05, upper_height_mm = 3.25, lower_width_mm = 9.4"
 
 
 @pytest.fixture(autouse=True)
@@ -38,39 +29,7 @@ def without_sensitivities(monkeypatch):
 
 @cache
 def designed(name, te10_only=False):
-    return design(load_spec(SPECS / f"{name}.toml"), te10_only=te10_only)
-
-
-def spec_of(elements, center="12 GHz", bandwidth="200 MHz", level_db=22, guide="WR75", more=""):
-    order = len(elements) - 1
-    lines = [
-        f"order = {order}",
-        f'center = "{center}"',
-        f'bandwidth = "{bandwidth}"',
-        f'waveguide = "{guide}"',
-    ]
-    lines += [f"return_loss_db = {level_db}", more, "[couplings]"]
-    lines += [
-        f"{entry} = {{ {part} }}" for entry, part in zip(main_line(order), elements, strict=True) if part
-    ]
-    return parse_spec("\n".join(lines), "spec.toml", None)
-
-
-def assert_works(result, level_db, zeros_hz=()):
-    """The cascade has an equal ripple and its nulls in place, and the template lies on it."""
-    template, only = result.template, result.geometry.te10_only
-    passband = filter_s(result.geometry, template.band.frequency(OMEGA[::4]), te10_only=only)
-    assert lobes_of(passband) == pytest.approx([level_db] * (template.order + 1), abs=0.02)
-    for zero_hz in zeros_hz:
-        around = zero_hz + template.band.bandwidth_hz * np.array([-1e-3, 0, 1e-3])
-        assert argrelmax(loss_db(filter_s(result.geometry, around, te10_only=only)[:, 1, 0]))[0].size
-
-    cascade = result.te10_sweep if only else result.sweep
-    own = response(template.dcm.lossless(), template.band.omega(cascade.frequency_hz))
-    assert np.abs(own) == pytest.approx(np.abs(cascade.s), abs=3e-4)
-    rejection_db = loss_db(cascade.s[:, 1, 0])
-    assert loss_db(own[:, 1, 0])[rejection_db < 60] == pytest.approx(rejection_db[rejection_db < 60], abs=0.2)
-    assert result.met
+    return near_design(load_spec(SPECS / f"{name}.toml"), te10_only=te10_only)
 
 
 def test_the_four_pole_is_corrected_for_the_higher_modes():
@@ -122,7 +81,7 @@ def test_the_eight_pole_fails_with_the_higher_modes_and_says_why():
 
 def test_the_remedy_for_the_eight_pole_works():
     spec = replace(load_spec(SPECS / "eight-pole.toml"), half_wavelengths=(1, 1, 2, 2, 2, 1, 1, 1))
-    assert_works(design(spec), 20, EIGHT_POLE_ZEROS)
+    assert_works(near_design(spec), 20, EIGHT_POLE_ZEROS)
 
 
 def test_the_buildable_eight_pole_works():
@@ -160,12 +119,12 @@ def test_the_fixture_templates_are_these_designs(name, te10_only):
     ids=["wide", "crowded-lobes", "narrow-iris", "irises-with-zeros", "post-in-wr51"],
 )
 def test_other_specs_reach_their_own_level(spec, zeros_hz):
-    assert_works(design(spec), spec.return_loss_db, zeros_hz)
+    assert_works(near_design(spec), spec.return_loss_db, zeros_hz)
 
 
 def test_where_higher_modes_do_nothing_the_template_is_section_twos():
     """So near cutoff the ports' phase is far from a polynomial, and the fit must not bend M to follow it."""
-    result = design(spec_of([WINDOW] * 5, "7.2 GHz", "300 MHz", 20, "WR90"))
+    result = near_design(spec_of([WINDOW] * 5, "7.2 GHz", "300 MHz", 20, "WR90"))
     plain = chain_of(result.geometry, result.template.band, (-2, 2)).dcm((-2, 2), exact=True)
     assert result.template.m0 == pytest.approx(plain.m0, abs=0.005)
     assert result.template.zeros_hz == []
@@ -174,18 +133,19 @@ def test_where_higher_modes_do_nothing_the_template_is_section_twos():
 def test_an_iris_at_its_limit_is_blamed_before_the_interaction():
     four_pole = load_spec(SPECS / "four-pole.toml")
     spec = replace(four_pole, band=Band(10.85e9, 200e6), return_loss_db=26, limits=Limits())
-    result = design(spec)
+    result = near_design(spec)
     assert not result.met
     assert result.warnings[0].startswith("coupling 3-4 is at its limit")
     assert "make its lower opening wider" in result.warnings[0]
 
     iris = spec.couplings["3-4"]
-    wider = replace(iris.element, dimensions={**iris.element.dimensions, "lower_width_mm": 10.2})
-    assert_works(design(replace(spec, couplings={**spec.couplings, "3-4": replace(iris, element=wider)})), 26)
+    width_mm = float(re.search(r"It works with lower_width_mm = (\S+) at 3-4", result.warnings[0])[1])
+    wider = replace(iris, element=iris.element.resized(lower_width_mm=width_mm))
+    assert_works(near_design(replace(spec, couplings={**spec.couplings, "3-4": wider})), 26)
 
 
 def test_given_dimensions_are_changed_only_with_a_warning():
-    result = design(spec_of([WINDOW, f'{PAPERS_IRIS}, zero = "11.4 GHz"', WINDOW], "11 GHz"))
+    result = near_design(spec_of([WINDOW, f'{PAPERS_IRIS}, zero = "11.4 GHz"', WINDOW], "11 GHz"))
     assert_works(result, 22, [11.4e9])
     assert "only as a start" in result.warnings[0]
 
@@ -193,7 +153,7 @@ def test_given_dimensions_are_changed_only_with_a_warning():
 def test_an_element_is_not_refused_for_what_only_the_first_cycle_asks():
     """At this centre the iris cannot give the weak K of cycle 1, but gives the final one."""
     spec = spec_of([WINDOW, f'{PAPERS_IRIS}, zero_side = "above"', WINDOW], "10.8 GHz", "110 MHz", 20)
-    result = design(spec)
+    result = near_design(spec)
     first = result.cycles[0]
     made = chain_of(first.geometry, spec.band, (-2, 2)).inverters[1].k(spec.band.center_hz)
     assert made < 1.02 * first.m0["1-2"] * first.reactance_slopes[0]
@@ -202,7 +162,7 @@ def test_an_element_is_not_refused_for_what_only_the_first_cycle_asks():
 
 def test_neighbouring_posts_are_corrected_with_a_warning():
     posts = [f'{POST}, zero = "11.8 GHz"', f'{POST}, zero = "12.2 GHz"']
-    result = design(spec_of([WINDOW, *posts, WINDOW, WINDOW], level_db=20))
+    result = near_design(spec_of([WINDOW, *posts, WINDOW, WINDOW], level_db=20))
     assert_works(result, 20, [11.8e9, 12.2e9])
     assert "harder to tune" in result.warnings[0]
 
@@ -227,9 +187,10 @@ def test_neighbouring_posts_are_corrected_with_a_warning():
         (WINDOW, {"bandwidth": "5 GHz"}, UnreachableError, "narrow the band"),
     ],
 )
-def test_impossible_requests_name_their_cause(middle, options, error, cause):
+def test_impossible_requests_name_their_cause(middle, options, error, cause, monkeypatch):
+    monkeypatch.setattr(remedies, "_for_shortfall", lambda *_: None)  # test_remedies.py follows some
     with pytest.raises(error, match=cause):
-        design(spec_of([WINDOW, middle, WINDOW], **options))
+        near_design(spec_of([WINDOW, middle, WINDOW], **options))
 
 
 def test_an_opening_too_fine_to_machine_is_named():

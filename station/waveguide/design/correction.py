@@ -1,14 +1,17 @@
 """The last correction: Newton's method on the dimensions, against the cascade of the whole filter."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from station.errors import InputError
 from station.model.arrays import Complexes, Reals
 from station.model.band import Band
 from station.model.entries import self_couplings
 from station.model.geometry import Geometry
+from station.model.response import passband_grid
 from station.synthesis.ripple import RippleProblem, RippleSolution, continuation, solve_ripple
 from station.waveguide.cascade import filter_derivatives, filter_s
 from station.waveguide.design.feasibility import SizingTask
@@ -16,6 +19,9 @@ from station.waveguide.design.sizing import with_sizes
 from station.waveguide.elements.dimensions import LENGTH, Dimension, all_dimensions, with_dimensions
 
 _TOLERANCE = 2e-4  # in lobe heights, and in Omega for a zero
+_MATCHED_SPAN = 1.5  # in Omega
+_MATCHING_STEPS = 8
+_NEAR = 0.08  # in |S|; from there Newton's method finds the equal ripple
 _SAME = 1e-6  # of the guide's width
 _ON_THE_WAY = 0.05
 _LONGEST_MOVE = 0.08  # of the guide's width, in one stage; a step beyond it has lost the solution
@@ -39,16 +45,48 @@ def bring_in_higher_modes(
         progress(f"Correcting against the multi-mode cascade, with {share:.0%} of the higher modes")
         return correct(previous, tasks, band, level_db, share)
 
+    # Stages are slow with meshes, and deep screws can put the start out of Newton's reach.
+    if not te10.geometry.is_bare and (direct := stage(1.0, _matched(te10, tasks, band))):
+        return direct
     share, corrected = continuation(stage, te10, _SHORTEST_STAGE)
     return corrected if share == 1 else None
+
+
+def _matched(te10: Corrected, tasks: Sequence[SizingTask], band: Band) -> Corrected:
+    """Dimensions whose multi-mode response is near the TE10 one of ``te10``, by Gauss-Newton on S itself."""
+    geometry, dimensions = te10.geometry, _solved_dimensions(tasks)
+    frequency_hz = band.frequency(_MATCHED_SPAN * passband_grid(4 * len(tasks) + 7))
+    wanted = filter_s(geometry, frequency_hz, te10_only=True)
+    longest = _LONGEST_MOVE * geometry.guide.width_mm / 4
+    with suppress(InputError):  # a step out of an element's range ends it
+        for _ in range(_MATCHING_STEPS):
+            if np.abs(np.abs(filter_s(geometry, frequency_hz)) - np.abs(wanted)).max() < _NEAR:
+                return Corrected(geometry, te10.nodes)
+            s, ds = filter_derivatives(geometry, frequency_hz, dimensions, slopes_of=te10.geometry)
+            by_port = 1j * s[:, None] * (np.eye(2)[:, :, None] + np.eye(2)[:, None, :])
+            rows = np.moveaxis(np.concatenate([ds, by_port], axis=1), 1, -1).reshape(s.size, -1)
+            misfit = (wanted - s).ravel()
+            step = np.linalg.lstsq(
+                np.vstack([rows.real, rows.imag]), np.concatenate([misfit.real, misfit.imag]), 1e-3
+            )[0][:-2]
+            step *= min(1.0, longest / np.abs(step).max())
+            sizes = all_dimensions(geometry)
+            geometry = with_dimensions(
+                geometry, {each: sizes[each] + move for each, move in zip(dimensions, step, strict=True)}
+            )
+    return te10
+
+
+def _solved_dimensions(tasks: Sequence[SizingTask]) -> list[Dimension]:
+    lengths = [Dimension(entry, LENGTH) for entry in self_couplings(len(tasks) - 1)]
+    return [Dimension(task.entry, name) for task in tasks for name in task.free] + lengths
 
 
 def correct(
     start: Corrected, tasks: Sequence[SizingTask], band: Band, level_db: float, higher_modes: float
 ) -> Corrected | None:
     """Equal ripple and the asked zeros, with this share of the higher modes; None if it is not found."""
-    dimensions = [Dimension(task.entry, name) for task in tasks for name in task.free]
-    dimensions += [Dimension(entry, LENGTH) for entry in self_couplings(len(tasks) - 1)]
+    dimensions = _solved_dimensions(tasks)
     values = np.array([all_dimensions(start.geometry)[dimension] for dimension in dimensions])
     zeros = band.omega([task.zero_hz for task in tasks if task.zero_hz is not None])
     # Elements are solved over the range of each sweep, so a steady range lets the solver reuse them.

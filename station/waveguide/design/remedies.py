@@ -12,6 +12,7 @@ from station.model.band import Band
 from station.model.geometry import Element, Geometry
 from station.model.spec import Spec
 from station.model.units import format_frequency
+from station.synthesis.requirements import coupling_zeros
 from station.waveguide.design import advice
 from station.waveguide.design.cycles import design_cycles
 from station.waveguide.design.dimensioning import Dimensioning, Progress, find_dimensions
@@ -80,6 +81,9 @@ def best_dimensions(spec: Spec, *, te10_only: bool, progress: Progress) -> Dimen
             return other
         raise UnreachableError(_with_remedy(str(error), _for_shortfall(spec, error, trials))) from None
     except advice.UnsettledError as error:
+        zeros = coupling_zeros(spec)
+        if zeros and (other := _with_variant(spec, min(zeros, key=lambda entry: abs(zeros[entry])), trials)):
+            return other
         raise UnreachableError(_with_remedy(str(error), trials.least(_narrower_band(spec)))) from None
     for entry, name in advice.slits(found.geometry)[:1]:
         trials = replace(trials, watched=(entry,))
@@ -133,16 +137,29 @@ def _for_shortfall(spec: Spec, error: ShortfallError, trials: _Trials) -> str | 
 
 
 def _with_given_solved(spec: Spec, entry: str, trials: _Trials) -> str | None:
-    """Solve the first of an element's given dimensions that a design can, and give it back rounded."""
+    """Solve the first of an element's given dimensions that a design can: there alone, or wherever it is."""
     element = _element(spec, entry)
-    for name in [name for name in kind_of(element).solvable if name in element.dimensions][:1]:
-        trials.progress("Looking for a change that works")
-        rest = {other: size for other, size in element.dimensions.items() if other != name}
-        if solved := trials.sizes(_with_element(spec, entry, Element(element.kind, rest))):
-            sizes = {name: float(f"{solved.elements[entry].dimensions[name]:.3g}")}
-            if trials.design(_with_element(spec, entry, element.resized(**sizes))):
-                return f"{_typed(sizes)} at {entry}"
+    name = next((name for name in kind_of(element).solvable if name in element.dimensions), None)
+    if name is None:
+        return None
+    trials.progress("Looking for a change that works")
+    if solved := trials.sizes(_without(spec, [entry], name)):
+        sizes = {name: float(f"{solved.elements[entry].dimensions[name]:.3g}")}
+        if trials.design(_with_element(spec, entry, element.resized(**sizes))):
+            return f"{_typed(sizes)} at {entry}"
+    alike = [other for other in spec.couplings if name in _element(spec, other).dimensions]
+    if found := trials.design(_without(spec, alike, name)):
+        sizes_at = (f"{found.geometry.elements[each].dimensions[name]:.3g} at {each}" for each in alike)
+        return f"{name} left out, which gives {', '.join(sizes_at)}"
     return None
+
+
+def _without(spec: Spec, entries: list[str], name: str) -> Spec:
+    for entry in entries:
+        element = _element(spec, entry)
+        rest = {other: size for other, size in element.dimensions.items() if other != name}
+        spec = _with_element(spec, entry, Element(element.kind, rest))
+    return spec
 
 
 def _moved_zero(spec: Spec, entry: str, zero_hz: float, *, nearer: bool) -> Knob:

@@ -18,6 +18,7 @@ from station.waveguide.elements.dimensions import check_plunger
 # A screw resonates when it is about a quarter wave deep, or when its tip nears the far wall.
 _SAFE_OF_QUARTER_WAVE, _SAFE_OF_HEIGHT = 0.55, 0.6
 _DEEPEST_NOMINAL = 0.75  # of the safe depth; the rest moves M0 about as far as all before it
+_TOWARD_TRANSPARENT = 0.4  # the share of the way from its K to 1 that an element's screw may take it
 _FIRST_GUESS = 0.3  # of the safe depth
 _POWER = 1.7  # a shallow screw's effect grows about as this power of its depth
 _MARGIN = 1.4  # over the worst case
@@ -93,6 +94,7 @@ def with_laws(geometry: Geometry, band: Band) -> Geometry:
     """Each screw's law, from flush to its safe depth, with a sample at its nominal depth."""
     entries, screws = Center.of(geometry, band).entries, {}
     for entry, screw in geometry.screws.items():
+        screw = replace(screw, safe_depth_mm=_short_of_transparency(geometry, band, entry))
         even = np.linspace(0, screw.safe_depth_mm, _LAW_SAMPLES)
         is_apart = (np.abs(even - screw.depth_mm) > even[1] / 4) | np.isin(even, even[[0, -1]])
         depths = np.union1d(even[is_apart].round(6), [screw.depth_mm]).tolist()
@@ -101,6 +103,22 @@ def with_laws(geometry: Geometry, band: Band) -> Geometry:
         law = ScrewLaw(tuple(depths), {name: row for name, row in moved.items() if any(row)})
         screws[entry] = replace(screw, law=law)
     return replace(geometry, screws=screws)
+
+
+def _short_of_transparency(geometry: Geometry, band: Band, entry: str) -> float:
+    """A screw resonates with a wide opening sooner than by itself: K then reaches 1, and all passes."""
+    screw = geometry.screws[entry]
+    if entry not in geometry.elements:
+        return screw.safe_depth_mm
+    place = list(geometry.elements).index(entry)
+    nominal = Center.of(geometry, band).k[place]
+    most, safe_mm, before = nominal + _TOWARD_TRANSPARENT * (1 - nominal), screw.depth_mm, -1.0
+    for depth in np.linspace(0, screw.safe_depth_mm, _LAW_SAMPLES).round(6).tolist():
+        k = Center.of(geometry.with_depths({entry: depth}), band).k[place]
+        if depth > screw.depth_mm and not before < k < most:
+            return rounded_down(max(safe_mm, min(screw.depth_mm / _DEEPEST_NOMINAL, depth)))
+        safe_mm, before = depth, k
+    return screw.safe_depth_mm
 
 
 def short_of_travel(geometry: Geometry, band: Band, per_mm: Reals) -> list[str]:
@@ -121,10 +139,10 @@ def short_of_travel(geometry: Geometry, band: Band, per_mm: Reals) -> list[str]:
     screw = geometry.screws[entry]
     is_deepest = screw.depth_mm >= _deepest_nominal(screw)
     remedy = "use thicker screws" if is_deepest else "leave the screws' depth out to have it chosen"
-    return [
-        f"the screw on {entry} has too little travel {way} for the worst part within {tolerance_mm:g} mm; "
-        f"hold {rounded_down(share * tolerance_mm, 2):g} mm, or {remedy}"
-    ]
+    if share > 0:
+        remedy = f"hold {rounded_down(share * tolerance_mm, 2):g} mm, or {remedy}"
+    cause = f"the screw on {entry} has too little travel {way} for the worst part within {tolerance_mm:g} mm"
+    return [f"{cause}; {remedy}"]
 
 
 def _deepest_nominal(screw: TuningScrew) -> float:
