@@ -18,6 +18,7 @@ from station.waveguide.solver.perturbation import guide_loss
 
 _REFERENCE = Conductor.of("silver")
 _POINTS = 41
+_IN_TUNE = 0.3  # the mean share of the power that passes
 
 
 def unloaded_q(geometry: Geometry, band: Band, conductor: Conductor) -> Reals:
@@ -32,6 +33,8 @@ def unloaded_q(geometry: Geometry, band: Band, conductor: Conductor) -> Reals:
     ends = np.array([element_loss(part, guide, frequency_hz).mean() for part in geometry.elements.values()])
     walls = guide_loss(guide, wavenumber(frequency_hz)).mean() * np.array(geometry.lengths_mm)
     loss = (walls + (ends[:-1] + ends[1:]) / 2) * conductor.loss_depth_mm(band.center_hz) / center.slopes
+    if np.mean(np.abs(response(center.dcm, omega)[:, 1, 0]) ** 2) < _IN_TUNE:
+        return 1 / (band.fractional * loss)  # too little enters to tell more
     by_matrix = response(replace(center.dcm, loss=tuple(loss)), omega)
     by_cascade = filter_s(geometry, frequency_hz, te10_only=True, conductor=conductor)
     return _absorbed(by_matrix) / (_absorbed(by_cascade) * band.fractional * loss)

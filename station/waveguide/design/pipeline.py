@@ -20,7 +20,7 @@ from station.waveguide.design.chain import chain_of, chain_reaching
 from station.waveguide.design.cycles import Cycle
 from station.waveguide.design.dcm_fit import fit_dcm, rework, with_zeros
 from station.waveguide.design.dimensioning import Dimensioning, Progress
-from station.waveguide.design.feasibility import design_span
+from station.waveguide.design.feasibility import checked_guide, design_span
 from station.waveguide.design.remedies import best_dimensions, for_element_at_limit
 from station.waveguide.design.screws import short_of_travel, with_laws
 from station.waveguide.design.sensitivity import changes_of_m0, sensitivities, sensitivities_by_matrix
@@ -77,8 +77,8 @@ def design(
     as such and not ``met``. Spurious passbands are looked for in ``span_hz``, or else in the guide's band.
     """
     report = progress or (lambda _: None)
-    if span_hz and spec.guide:
-        check_span(spec.guide, span_hz)
+    if span_hz:
+        check_span(checked_guide(spec), span_hz)
     found = best_dimensions(spec, te10_only=te10_only, progress=report)
 
     report("Sweeping the guide's band")

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ive, kve
+from scipy.special import kve
 
 from station.model.arrays import Complexes, Reals
 from station.waveguide.solver.edge_basis import edge_transforms, unit_norms, wavenumbers
@@ -17,8 +17,9 @@ from station.waveguide.solver.modes import Indices
 
 _PROFILES = 6
 _TERMS = 240
+_FRACTION_STEPS = 8  # beyond the argument; the error is then under 1e-9
 _TAIL_POWER = 4 / 3  # the sums over a square edge converge as terms^(-4/3)
-_ASYMPTOTIC = 15.0  # from this argument, Debye's expansion gives a ratio of Bessel functions to 0.0005
+_ASYMPTOTIC = 8.0  # from this argument, Debye's expansion gives a ratio of Bessel functions to 0.003
 
 
 def off_cutoff(k: Reals, ky: Reals) -> Reals:
@@ -108,8 +109,10 @@ def _log_slopes(harmonics: Indices, squares: Reals, exact: int, is_inside: bool)
     near, far = squares[..., :exact], squares[..., exact:]
     total = order**2 + far
     if is_inside:
-        x = np.sqrt(near + 0j)
-        low = order + (x * ive(order + 1, x) / ive(order, x)).real
+        low = np.zeros(())
+        for step in range(_FRACTION_STEPS + int(np.sqrt(np.abs(near).max())), 0, -1):
+            low = near / (2 * (order + step) + low)  # Gauss's continued fraction, which holds for either sign
+        low = order + low
     else:
         x = np.sqrt(near)
         low = x * kve(order + 1, x) / kve(order, x) - order
