@@ -23,7 +23,7 @@ from station.tuning.coarse.survey import (
 )
 from station.tuning.drive import Drive
 from station.tuning.estimation.carry_over import recall, remember
-from station.tuning.estimation.designed_screws import designed_screws
+from station.tuning.estimation.designed_screws import designed_move, designed_screws
 from station.tuning.estimation.posterior import Hypothesis
 from station.tuning.estimation.saved_screws import SavedScrews
 from station.tuning.fine import FineStage, GivingUp
@@ -187,12 +187,23 @@ class TuningSession:
         if len(self.history) >= self._max_sweeps - 1:  # the last is kept for the return to the best state
             sweeps = f"{self._max_sweeps} sweep{'s' * (self._max_sweeps > 1)}"
             outcome: Purpose | GivingUp = GivingUp((f"The limits were not met within {sweeps}.",))
+        elif len(self.history) == 1 and self._send_to_designed_depths():
+            outcome = "coarse"
         else:
             outcome = self._fine_move() if self._fine else self._coarse_move()
         if not isinstance(outcome, GivingUp):
             return outcome
         self._reasons = outcome.reasons
         return None if self.history[-1].passed else self._restore_best()
+
+    def _send_to_designed_depths(self) -> bool:
+        """A design says where its screws belong, and no law learnt at flush would reach so far."""
+        coarse, template = self._coarse, self._template
+        depths = designed_move(template, self._layout, coarse.surveys[-1].offset[resonator_rows(template)])
+        if depths is None or shows_no_unit(coarse, self._layout, template):
+            return False
+        self._fine, self._fine_stages = None, 0
+        return self._drive.send(depths, coarse.motors)
 
     def _fine_move(self) -> Purpose | GivingUp:
         assert self._fine is not None
