@@ -9,9 +9,9 @@ from ezdxf.layouts.layout import Modelspace
 from ezdxf.lldxf.const import BOUNDARY_PATH_EXTERNAL, BOUNDARY_PATH_OUTERMOST, BYLAYER, HATCH_STYLE_NESTED
 from ezdxf.units import MM
 
-from station.reports.drawing_sheet import CentreLine, Label, Measure, Metal, Sheet
+from station.reports.drawing_sheet import CentreLine, Circle, Edges, Label, Measure, Metal, Sheet
 
-_LAYER_COLOURS = {"OUTLINE": 7, "HATCH": 8, "CENTRE": 1, "DIMENSIONS": 5, "TEXT": 7}
+_LAYER_COLOURS = {"OUTLINE": 7, "HOLES": 7, "HATCH": 8, "CENTRE": 1, "DIMENSIONS": 5, "TEXT": 7}
 _STYLE = "FILTER"
 
 
@@ -22,6 +22,10 @@ def format_dxf(sheet: Sheet) -> str:
         match item:
             case Metal():
                 _add_metal(space, item, sheet.lettering)
+            case Edges(contour):
+                space.add_lwpolyline(contour, format="xyb", close=True, dxfattribs={"layer": "OUTLINE"})
+            case Circle(centre, diameter):
+                space.add_circle(centre, diameter / 2, dxfattribs={"layer": "HOLES"})
             case CentreLine(start, end):
                 space.add_line(start, end, dxfattribs={"layer": "CENTRE"})
             case Measure():
@@ -71,7 +75,9 @@ def _add_measure(space: Modelspace, measure: Measure, unit: float) -> None:
         p2=measure.end,
         location=measure.text_centre(unit),
         angle=90 * measure.upright,
+        text="(<>)" if measure.is_reference else "<>",
         dimstyle=_STYLE,
+        override=None if measure.decimals is None else {"dimdec": measure.decimals},
         dxfattribs={"layer": "DIMENSIONS"},
     ).render()
 

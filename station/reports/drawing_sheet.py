@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+from station.waveguide.housing.contours import Vertex
+
 Point = tuple[float, float]
 
 
@@ -14,6 +16,23 @@ class Metal:
 
 
 @dataclass(frozen=True)
+class Edges:
+    """A closed outline that is seen, not cut."""
+
+    contour: list[Vertex]
+
+    @classmethod
+    def through(cls, points: list[Point]) -> "Edges":
+        return cls([Vertex(*point) for point in points])
+
+
+@dataclass(frozen=True)
+class Circle:
+    centre: Point
+    diameter: float
+
+
+@dataclass(frozen=True)
 class CentreLine:
     start: Point
     end: Point
@@ -21,12 +40,17 @@ class CentreLine:
 
 @dataclass(frozen=True)
 class Measure:
-    """The distance between two points, across the sheet or up it, written on a line at ``level``."""
+    """The distance between two points, across the sheet or up it, written on a line at ``level``.
+
+    One that does not bear on the response is given ``decimals`` of its own, fewer than the sheet's.
+    """
 
     start: Point
     end: Point
     level: float
     upright: bool = False
+    decimals: int | None = None
+    is_reference: bool = False  # it follows from others, and is written in brackets
 
     @property
     def value(self) -> float:
@@ -62,11 +86,11 @@ class Sheet:
 
     lettering: float
     decimals: int
-    items: list[Metal | CentreLine | Measure | Label] = field(default_factory=list)
+    items: list[Metal | Edges | Circle | CentreLine | Measure | Label] = field(default_factory=list)
     corners: tuple[Point, Point] = ((0.0, 0.0), (0.0, 0.0))  # lower left and upper right
 
-    def number(self, millimetres: float) -> str:
-        return f"{millimetres:.{self.decimals}f}"
+    def number(self, millimetres: float, decimals: int | None = None) -> str:
+        return f"{millimetres:.{self.decimals if decimals is None else decimals}f}"
 
 
 def rectangle(left: float, bottom: float, width: float, height: float) -> list[Point]:

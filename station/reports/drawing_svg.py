@@ -1,9 +1,11 @@
 """A drawing as SVG. Its text stays text, so that it can be searched and copied."""
 
+import math
 from collections.abc import Iterator
 from xml.sax.saxutils import escape
 
-from station.reports.drawing_sheet import CentreLine, Label, Measure, Metal, Point, Sheet
+from station.reports.drawing_sheet import CentreLine, Circle, Edges, Label, Measure, Metal, Point, Sheet
+from station.waveguide.housing.contours import legs
 
 _PIXELS_PER_LETTER = 9.0
 _CAPITAL_HEIGHT = 0.72  # of the font size
@@ -15,6 +17,7 @@ _HATCH = (
     "</pattern></defs>"
 )
 _METAL = 'fill="url(#cut)" fill-rule="evenodd" stroke="#111827" stroke-width="1.2"'
+_EDGES = 'fill="none" stroke="#111827" stroke-width="1"'
 _CENTRE = 'stroke="#b91c1c" stroke-width="0.5" stroke-dasharray="12 3 2 3"'
 _MEASURE = 'stroke="#1d4ed8" stroke-width="0.6"'
 
@@ -33,6 +36,21 @@ class _Page:
     def through(self, *points: Point) -> str:
         return "M" + "L".join(f"{x} {y}" for x, y in map(self.place, points))
 
+    def edges(self, edges: Edges) -> str:
+        steps = [self.through(edges.contour[0][:2])]
+        for start, end in legs(edges.contour):
+            x, y = self.place(end[:2])
+            if start.bulge:
+                radius = self._scale * math.dist(start[:2], end[:2]) * abs(start.bulge + 1 / start.bulge) / 4
+                steps.append(f"A{radius:.2f} {radius:.2f} 0 0 {int(start.bulge < 0)} {x} {y}")
+            else:
+                steps.append(f"L{x} {y}")
+        return f'<path d="{"".join(steps)}Z" {_EDGES}/>'
+
+    def circle(self, circle: Circle) -> str:
+        x, y = self.place(circle.centre)
+        return f'<circle cx="{x}" cy="{y}" r="{self._scale * circle.diameter / 2:.2f}" {_EDGES}/>'
+
     def text(self, label: Label, extra: str = "") -> str:
         x, y = self.place(label.at)
         size = label.size * _PIXELS_PER_LETTER / _CAPITAL_HEIGHT
@@ -46,7 +64,8 @@ class _Page:
         yield f'<path d="{"".join(self.through(*stroke) for stroke in strokes)}" {_MEASURE}/>'
         x, y = measure.text_centre(unit)
         turn = ' transform="rotate(-90 {} {})"'.format(*self.place((x, y))) if measure.upright else ""
-        label = Label(self._sheet.number(measure.value), (x, y - unit / 2), centred=True)
+        figure = self._sheet.number(measure.value, measure.decimals)
+        label = Label(f"({figure})" if measure.is_reference else figure, (x, y - unit / 2), centred=True)
         yield self.text(label, f' fill="#1d4ed8"{turn}')
 
 
@@ -64,6 +83,10 @@ def format_svg(sheet: Sheet) -> str:
         match item:
             case Metal(rings):
                 lines.append(f'<path d="{"".join(page.through(*ring) + "Z" for ring in rings)}" {_METAL}/>')
+            case Edges():
+                lines.append(page.edges(item))
+            case Circle():
+                lines.append(page.circle(item))
             case CentreLine(start, end):
                 lines.append(f'<path d="{page.through(start, end)}" {_CENTRE}/>')
             case Measure():
