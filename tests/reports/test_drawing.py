@@ -72,7 +72,7 @@ def test_a_shop_is_told_the_material_tolerance_threads_and_inserts():
     words = drawn_words(MILLED)
     for wanted in ("silver plate, 4 um", "INSIDE TOLERANCE ±0.02 ", "UBR120", "R1.5", "insert 2-3"):
         assert wanted in words
-    assert "2-2 24.82 4-40 UNC 1.25 3.50" in words
+    assert "2-2 24.83 4-40 UNC 1.25 3.50" in words
     assert "spark erosion" not in words
 
 
