@@ -23,7 +23,7 @@ _VIEW = 1.8  # in M0: within this of the band, a resonator shows through tuned n
 # In M0, for a coupling and a resonator: too near to be worth a move, and near enough for the fine stage.
 _SETTLED = (0.008, 0.1)
 _HANDOVER = (0.045, 0.8)
-_SAVED_HANDOVER = (0.08, 1.6)
+_SAVED_HANDOVER = (0.13, 1.6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def plan_coarse_move(
 
     is_hidden = layout.on_resonator & ~is_seen
     goals = np.array([
-        _search(laws, lowest[n], deepest[n]) if is_hidden[n] else _aim(laws, here[n], fitted.responds[n])
+        _search(laws, lowest[n], deepest[n]) if is_hidden[n] else _aim(laws, here[n], fitted.responds[n], is_saved[n])
         for n, laws in enumerate(fitted.laws)
     ])  # fmt: skip
     idle = np.array([_idle_turns(track, kind[n]) for n, track in enumerate(fitted.tracks)]) * ~fitted.responds
@@ -97,8 +97,10 @@ def plan_coarse_move(
     )
 
 
-def _aim(laws: Laws, here: float, responds: bool) -> float:
+def _aim(laws: Laws, here: float, responds: bool, is_saved: bool) -> float:
     """Toward the tuned position, in the likelier direction, and more probably short of it than beyond."""
+    if is_saved:
+        return laws.quantile(laws.tuned, 0.5)
     if not responds:  # positive turns drive a screw inward, until it shows otherwise
         laws = laws.reweighted(laws.direction > 0)
     direction = np.sign(laws.quantile(laws.tuned, 0.5) - here)

@@ -105,7 +105,8 @@ class ScrewLaws:
     def to_save(self, screw: int, tuned_turns: float) -> SavedLaw:
         """The likeliest law that is tuned where this screw ended."""
         laws = self.laws[screw]
-        best = int(np.argmax(laws.weights * student((laws.tuned - tuned_turns) / 0.05)))
+        bites = laws.shape(tuned_turns) > 0
+        best = int(np.argmax(bites * laws.weights * student((laws.tuned - tuned_turns) / 0.1)))
         return SavedLaw(
             bite_turns=float(laws.bite[best] - self.priors[screw].lowest),
             tuned_turns=float(tuned_turns - self.priors[screw].lowest),

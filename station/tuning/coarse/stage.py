@@ -89,7 +89,7 @@ class CoarseStage:
             if saved and saved.law:
                 beyond = turns - self.laws.priors[screw].lowest - saved.law.tuned_turns
                 recalled = saved.per_turn * np.exp(saved.curvature * np.clip(beyond, -2, 2))
-                if abs(found.per_turn / recalled - 1) < 0.3:
+                if abs(found.per_turn / recalled - 1) < max(0.3, 2 * found.scatter):
                     found = replace(
                         found, per_turn=recalled, curvature=saved.curvature, scatter=saved.scatter
                     )
@@ -104,14 +104,9 @@ class CoarseStage:
         return np.where(laws.responds, np.maximum(inward, lowest), lowest)
 
     def laws_to_save(self) -> dict[int, SavedLaw]:
-        """Those of the screws that came from afar, with the unit now tuned."""
-        laws = self.laws
-        return {
-            screw: law
-            for screw, turns in enumerate(self.positions.tolist())
-            if (laws.responds[screw] or laws.priors[screw].saved)
-            and (law := laws.to_save(screw, turns)).change > 0
-        }
+        """For a unit that came from afar and is now tuned."""
+        laws = {screw: self.laws.to_save(screw, turns) for screw, turns in enumerate(self.positions.tolist())}
+        return {screw: law for screw, law in laws.items() if law.change > 0}
 
     def _usual_pulls(self, screw: int) -> Iterator[tuple[str, tuple[float, float]]]:
         """A window screw lowers its cavities by about 0.6 of what it adds to the coupling.

@@ -26,7 +26,9 @@ _LOG_DEPTH_SIGMA = 0.65
 _LOG_GAIN_SIGMA = 1.0
 _REVERSED_ODDS = 0.12  # a motor wired backwards, or a screw that raises its entry's magnitude the other way
 _LAW_ERROR = 0.05  # of a change; the law fits field solutions to this over four turns
+_SAVED_CHANGE_ERROR = 0.14  # it was read from afar, and is far less sure than where the screw ended
 _UNLIKELY = 0.03  # the odds of missing a resonance that should show, or of a part that cannot be tuned
+_SAVED_ODDS = 20.0  # that a screw is like its product's, against any one law from the broad prior
 _TAILS = 4.0  # degrees of freedom of Student's t
 _PLAIN = 4.0  # standard deviations: a change that is surely the screw's
 
@@ -192,7 +194,7 @@ def _draw(prior: LawPrior, random: np.random.Generator) -> tuple[Laws, Flags]:
     scale = prior.gain * np.exp(normal(1.3 * _LOG_GAIN_SIGMA)) / usual_gain
     if saved:
         at_depth = laws.shape(bite + direction * max(saved.depth_turns, 0.1))
-        scale = np.where(is_saved, saved.change * np.exp(normal(0.05)) / at_depth, scale)
+        scale = np.where(is_saved, saved.change * np.exp(normal(_SAVED_CHANGE_ERROR)) / at_depth, scale)
     return replace(laws, scale=scale, withdrawn=-scale * laws.shape(bite + direction * depth)), is_saved
 
 
@@ -221,5 +223,5 @@ def _plausibility(laws: Laws, prior: LawPrior, is_saved: Flags) -> Reals:
     odds *= np.exp(-(((place - 0.45) / 0.3) ** 2) / 2) * ((place >= 0) & (place <= 1)) + _UNLIKELY / 10
     odds *= student(np.log(gain / prior.gain + 1e-9) / _LOG_GAIN_SIGMA)
     if prior.saved:
-        odds = np.where(is_saved, 5 * student((depth - prior.saved.depth_turns) / 0.25), odds)
+        odds = np.where(is_saved, _SAVED_ODDS * student((depth - prior.saved.depth_turns) / 0.25), odds)
     return odds
