@@ -145,7 +145,10 @@ def prior(layout: ScrewLayout, saved_screws: Mapping[int, SavedScrew]) -> tuple[
     for screw, known in saved_screws.items():
         mean[GAIN, screw], prior_sigma[GAIN, screw] = known.per_turn, known.scatter * abs(known.per_turn)
         mean[CURVATURE, screw] = known.curvature
-        prior_sigma[CURVATURE, screw] *= 0.6
+        prior_sigma[CURVATURE, screw] = np.hypot(0.6 * prior_sigma[CURVATURE, screw], 0.3 * known.curvature)
+        # A screw's strength goes about as its depth, so the log of it bends by half the curvature squared.
+        mean[BEND, screw] = -(known.curvature**2) / 3
+        prior_sigma[BEND, screw] = np.hypot(prior_sigma[BEND, screw], known.curvature**2 / 3)
         for index, entry in enumerate(layout.entries):
             if entry in known.pulls:
                 ratio, sigma = known.pulls[entry]
