@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse.csgraph import shortest_path
 
 from station.model.arrays import Reals
 from station.model.dcm import Dcm
@@ -29,6 +30,7 @@ _USUAL_Q = 3000.0  # for a template that states none
 _OMEGA_SIGMA = 0.06
 _LOG_WEIGHT_SIGMA = 0.3
 _COUPLING_SIGMA = 0.16  # as a share; withdrawn coupling screws leave the couplings 10 to 20% weak
+_OFFSET_SIGMA = (4.0, 2.0)  # about the usual offset of a unit, and about what its screws lead one to expect
 _TAILS = 4.0  # degrees of freedom of Student's t, which every error is taken to follow
 
 _TRIES = 20  # assignments that are refined at once
@@ -115,7 +117,11 @@ class _ModalFit:
         usual = np.full(order, -np.mean(shown) if shown else -2 * self._span[1])
         self._mean = self._design.copy()
         self._mean[self._resonators] = usual if expected is None else designed + expected
-        self._sigma = np.where(self._is_resonator, 4.0, _COUPLING_SIGMA * np.abs(self._design).clip(0.3))
+        self._sigma = np.where(
+            self._is_resonator,
+            _OFFSET_SIGMA[expected is not None],
+            _COUPLING_SIGMA * np.abs(self._design).clip(0.3),
+        )
 
         trials = self._refined(self._first_guesses())
         for _ in range(_ROUNDS):
@@ -131,7 +137,12 @@ class _ModalFit:
         best = int(trials.cost.argmin())
         m0, sigma = trials.m0[best], np.sqrt(np.diag(np.linalg.inv(trials.information[best])))
         odds = np.exp((trials.cost[best] - trials.cost) / 2) * (trials.cost < trials.cost[best] + _RIVAL)
-        sigma = np.hypot(sigma, np.sqrt(odds[:, None] * (trials.m0 - m0) ** 2).max(axis=0))
+        apart = trials.m0 - m0
+        for group in self._parallel_rows():  # only their screws can tell these apart, so take a guess
+            apart[:, group] = np.abs(np.sort(trials.m0[:, group]) - np.sort(m0[group])).max(
+                axis=1, keepdims=True
+            )
+        sigma = np.hypot(sigma, np.sqrt(odds[:, None] * apart**2).max(axis=0))
         nodes = np.pad(
             (sigma[self._resonators] < _LOCATED) & (trials.shown[best] > 0.6), 1, constant_values=True
         )
@@ -140,6 +151,13 @@ class _ModalFit:
         )  # dispersion is left out
         seen, omega = nodes[self._first] & nodes[self._second], np.linspace(self._span[1], self._span[0], 400)
         return Locations(m0 - self._design, sigma, seen, -omega, self._would_show(m0, nodes[1:-1], omega))
+
+    def _parallel_rows(self) -> list[np.ndarray]:
+        """Each group of resonators that are equally many couplings from either port, as in a box."""
+        links = self._dcm.array(dict.fromkeys(self._dcm.m0, 1.0))
+        steps = shortest_path(links, unweighted=True, indices=[0, len(links) - 1])[:, 1:-1]
+        _, groups, counts = np.unique(steps, axis=1, return_inverse=True, return_counts=True)
+        return [self._resonators[groups == group] for group in np.flatnonzero(counts > 1)]
 
     def _first_guesses(self) -> Reals:
         """Each port's chain is the filter itself, if that is inline. Join them at each place in turn."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from station.model.arrays import Reals
 from station.tuning.coarse.screws import ScrewLaws
-from station.tuning.estimation.screw_law import Laws, Track
+from station.tuning.estimation.screw_law import LawPrior, Laws, Track
 from station.tuning.layout import BLIND_TRAVEL, Flags, ScrewLayout
 from station.tuning.profile import ActuatorProfile
 
@@ -17,7 +17,11 @@ _BLIND_STEP_TURNS = 2.5  # a screw that bites at once stays short of a usual dep
 _SHORTEST_PROBE_TURNS = 0.15  # three times the usual backlash
 _LONGEST_STEP_TURNS = 4.0
 _BEYOND_SIBLINGS_TURNS = 2.0  # the screws of a unit are tuned within about this of each other
+_SHALLOW_TURNS = 4.0  # from behind the wall, this is far short of any resonance or rod
+_MOST_TRAVEL = 0.92  # however deep the others are
 _FOLLOWED_STEP_TURNS = 1.5  # beyond that, and only after a move that plainly worked
+_WAITING_SWEEPS = 4  # by then the resonators are near the band, unless the couplings are far out
+_HIDDEN_REMOTENESS = 3.0  # as if twenty times too far for the fine stage
 _VIEW = 1.8  # in M0: within this of the band, a resonator shows through tuned neighbours
 
 # In M0, for a coupling and a resonator: too near to be worth a move, and near enough for the fine stage.
@@ -44,70 +48,146 @@ def plan_coarse_move(
     fitted: ScrewLaws, layout: ScrewLayout, profile: ActuatorProfile, stuck: Flags
 ) -> CoarsePlan:
     """Move each screw toward the position that its laws call tuned, or search for its resonator."""
-    kind = layout.on_resonator.astype(int)
-    here, offset, sigma = (
-        np.array([getattr(track, name)[-1] for track in fitted.tracks])
-        for name in ("turns", "offset", "sigma")
+    screws = [
+        _Screw(fitted.laws[n], fitted.tracks[n], fitted.priors[n], *map(bool, flags))
+        for n, flags in enumerate(zip(layout.on_resonator, fitted.responds, fitted.lawful, strict=True))
+    ]
+    resonators = [screw for screw in screws if screw.on_resonator]
+    tuned_depth = max((depth for screw in resonators if (depth := screw.tuned_depth)), default=None)
+    withdrawal = float(np.median([screw.here for screw in resonators] or [0]))
+    deepest = np.array([screw.deepest(tuned_depth) for screw in screws])
+    here = np.array([screw.here for screw in screws])
+    goals = np.array([screw.goal(limit, withdrawal) for screw, limit in zip(screws, deepest, strict=True)])
+
+    # Two screws on one entry could not be told apart, so all but the first wait for the fine stage.
+    is_first = np.isin(np.arange(len(layout)), np.unique(layout.own, return_index=True)[1])
+    wanted = (np.abs(goals - here) > 1e-3) & is_first & ~stuck
+    remoteness = np.array([screw.remoteness for screw in screws]) * ~stuck
+    # A person gets a few moves a round: resonators first, and of those the ones in view.
+    urgency = (
+        (remoteness + 0.5) * wanted * [(1 if it.on_resonator else 0.2) / (2 - it.is_seen) for it in screws]
     )
-    lowest, highest = np.array([(prior.lowest, prior.highest) for prior in fitted.priors]).T
-    is_saved = np.array([prior.saved is not None for prior in fitted.priors])
-    is_seen = np.isfinite(offset)
-    is_followed = fitted.lawful & np.array([track.follows for track in fitted.tracks])
-    limit = _blind_limit(fitted, layout, lowest, highest, is_seen)
-    deepest = np.minimum(np.maximum(limit, here + is_followed * _FOLLOWED_STEP_TURNS), highest)
-    stride = np.where(fitted.responds, _LONGEST_STEP_TURNS, _BLIND_STEP_TURNS)
-    stride = np.where(is_saved & (here == 0), np.inf, stride)
-
-    is_hidden = layout.on_resonator & ~is_seen
-    goals = np.array([
-        _search(laws, lowest[n], deepest[n]) if is_hidden[n] else _aim(laws, here[n], fitted.responds[n], is_saved[n])
-        for n, laws in enumerate(fitted.laws)
-    ])  # fmt: skip
-    idle = np.array([_idle_turns(track, kind[n]) for n, track in enumerate(fitted.tracks)]) * ~fitted.responds
-    is_off = ~(np.abs(offset) < np.maximum(np.take(_SETTLED, kind), 1.5 * sigma))
-    # Until a screw has had an effect, each of its moves is longer than all before, in the direction needed.
-    is_probe = is_off & is_seen & ~fitted.responds & ((idle > 0) | ~is_saved & (sigma < np.abs(offset) / 2.5))
-    probe = np.maximum(np.abs(goals - here), np.maximum(1.5 * idle, _SHORTEST_PROBE_TURNS))
-    # One that still does nothing is either behind the wall or stuck, and only going in will tell which.
-    is_idle = is_probe & (idle > 1) & (np.abs(offset) > np.take(_HANDOVER, kind) / 3)
-    farthest_in = np.array([track.turns.max() for track in fitted.tracks])
-    goals = np.where(is_probe, here + np.where(offset < 0, probe, -probe), goals)
-    goals = np.where(is_idle, np.maximum(goals, farthest_in + 1.5), goals)
-    stride = np.where(is_idle, stride + farthest_in - here, stride)
-    goals = np.clip(goals, lowest, np.minimum(deepest, here + stride))
-
-    # A coupling is hardly seen from afar. Its screw goes in with the others only if it is plainly withdrawn.
-    is_vague = ~layout.on_resonator & ~(sigma < _HANDOVER[0]) & ~(np.abs(offset) > 2.5 * sigma)
-    is_withdrawn = (here <= lowest + 2) | (here > 0) | is_saved
-    wanted = np.where(is_vague, is_withdrawn & (np.abs(goals - here) > 0.4), is_off) & ~stuck
-    wanted &= np.abs(goals - here) > 1e-3
-    wanted &= ~_shares_an_entry(wanted, layout)
-
-    handover = np.where(is_saved, np.take(_SAVED_HANDOVER, kind), np.take(_HANDOVER, kind))
-    allowed = np.where(fitted.responds | is_saved, handover, handover / 4)
-    remoteness = np.where(is_seen, np.log1p(np.abs(offset) / handover), 3.0) * ~stuck
-    weight = np.where(layout.on_resonator, 1.0, 0.2) * (remoteness + 0.5) * wanted * np.where(is_seen, 1, 0.5)
-    moving = np.argsort(-weight, kind="stable")[: min(wanted.sum(), profile.moves_per_round)].tolist()
+    moving = np.argsort(-urgency, kind="stable")[: min(wanted.sum(), profile.moves_per_round)].tolist()
     return CoarsePlan(
         positions=np.where(np.isin(np.arange(len(layout)), moving), goals, here),
         moving=moving,
         distance=float(remoteness.sum()),
-        is_near=bool(((np.abs(offset) < allowed) | ~wanted).all()),
-        silent=is_idle & (here >= deepest - 0.05),
+        is_near=all(screw.is_near for screw, moves in zip(screws, wanted, strict=True) if moves),
+        silent=np.array([screw.is_idle for screw in screws]) & (here >= deepest - 0.05),
     )
 
 
-def _aim(laws: Laws, here: float, responds: bool, is_saved: bool) -> float:
-    """Toward the tuned position, in the likelier direction, and more probably short of it than beyond."""
-    if is_saved:
-        return laws.quantile(laws.tuned, 0.5)
-    if not responds:  # positive turns drive a screw inward, until it shows otherwise
-        laws = laws.reweighted(laws.direction > 0)
-    direction = np.sign(laws.quantile(laws.tuned, 0.5) - here)
-    ahead = laws.reweighted(direction * (laws.tuned - here) > 0)
-    distances = direction * (laws.tuned - here)
-    median, sigma = ahead.estimate(distances)
-    return here + direction * (median if sigma < 0.15 * median else ahead.quantile(distances, _CAUTION))
+class _Screw:
+    """One screw after the last sweep. It ``responds`` once it has had an effect."""
+
+    def __init__(
+        self, laws: Laws, track: Track, prior: LawPrior, on_resonator: bool, responds: bool, is_lawful: bool
+    ) -> None:
+        self._laws, self._track, self._prior = laws, track, prior
+        self.on_resonator, self._responds, self._is_lawful = on_resonator, responds, is_lawful
+        self.here, self._offset, self._sigma = track.turns[-1], track.offset[-1], track.sigma[-1]
+        self.is_seen = bool(np.isfinite(self._offset))
+        self._handover = (_SAVED_HANDOVER if prior.saved else _HANDOVER)[on_resonator]
+
+    @property
+    def remoteness(self) -> float:
+        return float(np.log1p(abs(self._offset) / self._handover)) if self.is_seen else _HIDDEN_REMOTENESS
+
+    @property
+    def is_near(self) -> bool:
+        """The fine stage cannot cross a dead zone, so a screw that may be in one must have less to do."""
+        return bool(abs(self._offset) < self._handover / (1 if self._responds or self._prior.saved else 2))
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it is needed, and a whole turn has done nothing."""
+        is_needed = abs(self._offset) > max(_HANDOVER[self.on_resonator] / 3, 1.5 * self._sigma)
+        return bool(is_needed and self._idle_turns > 1)
+
+    @property
+    def tuned_depth(self) -> float | None:
+        """In turns from the withdrawn end, if that is known."""
+        tuned, sigma = self._laws.estimate(self._laws.tuned)
+        return tuned - self._prior.lowest if self._responds and self._is_lawful and sigma < 0.5 else None
+
+    def deepest(self, others_tuned_depth: float | None) -> float:
+        """A little beyond where its like are tuned, and farther only while it plainly works."""
+        lowest, highest, saved = self._prior.lowest, self._prior.highest, self._prior.saved
+        if self.on_resonator and others_tuned_depth is not None:
+            limit = lowest + min(
+                others_tuned_depth + _BEYOND_SIBLINGS_TURNS, _MOST_TRAVEL * (highest - lowest)
+            )
+        elif self.is_seen and not self._responds:  # so it is not deep, wherever its travel is counted from
+            limit = max(BLIND_TRAVEL * highest, _SHALLOW_TURNS)
+        else:
+            limit = lowest + BLIND_TRAVEL * (highest - lowest)
+        if saved:
+            limit = max(limit, lowest + saved.tuned_turns + 0.5)
+        followed = _FOLLOWED_STEP_TURNS if self._is_lawful and self._track.follows else 0.0
+        return float(min(max(limit, self.here + followed), highest))
+
+    def goal(self, deepest: float, withdrawal: float) -> float:
+        """``withdrawal`` is where the resonators' screws typically stand."""
+        start, stride = self.here, _LONGEST_STEP_TURNS if self._responds else _BLIND_STEP_TURNS
+        if self._prior.saved and not self.here:
+            stride = np.inf
+        if self.on_resonator and not self.is_seen:
+            goal = _search(self._laws, self._prior.lowest, deepest)
+        elif self._is_vague:
+            goal = self._with_the_resonators(withdrawal)
+        elif abs(self._offset) < max(_SETTLED[self.on_resonator], 1.5 * self._sigma):
+            goal = self.here
+        elif self.is_idle:  # it is behind the wall or stuck, and only going in will tell which
+            start = self._track.turns.max()
+            goal = max(self._probe(), start + _FOLLOWED_STEP_TURNS)
+        else:
+            goal = (
+                self._aim()
+                if self._responds or (self._prior.saved and not self._idle_turns)
+                else self._probe()
+            )
+        return float(np.clip(goal, self._prior.lowest, min(deepest, start + stride)))
+
+    @property
+    def _is_vague(self) -> bool:
+        """Whether it is a coupling's, and the sweep is too far off to show what that coupling needs."""
+        return not (self.on_resonator or self._sigma < _HANDOVER[0] or abs(self._offset) > 2.5 * self._sigma)
+
+    @property
+    def _idle_turns(self) -> float:
+        """The range over which it was watched so closely that any useful effect would have shown."""
+        track = self._track
+        watched = track.seen[(track.sigma[track.seen] < _SETTLED[0]) | self.on_resonator]
+        return float(np.ptp(track.turns[watched])) if len(watched) and not self._responds else 0.0
+
+    def _with_the_resonators(self, withdrawal: float) -> float:
+        """Go in if plainly withdrawn, and come out if plainly run in. Otherwise wait for a nearer sweep."""
+        lowest, highest = self._prior.lowest, self._prior.highest
+        is_run_in = self.here - lowest > BLIND_TRAVEL * (highest - lowest)
+        if is_run_in or self.here <= lowest + 2 or self.here > 0 or self._prior.saved:
+            return goal if abs((goal := self._aim()) - self.here) > 0.4 else self.here
+        is_overdue = len(self._track.turns) > _WAITING_SWEEPS and not self.here and withdrawal < -2
+        return withdrawal if is_overdue else self.here
+
+    def _aim(self) -> float:
+        """Toward the tuned position, in the likelier direction, and more probably short of it than beyond."""
+        laws = self._laws
+        if self._prior.saved:
+            return laws.quantile(laws.tuned, 0.5)
+        if not self._responds:  # positive turns drive a screw inward, until it shows otherwise
+            laws = laws.reweighted(laws.direction > 0)
+        direction = np.sign(laws.quantile(laws.tuned, 0.5) - self.here)
+        distances = direction * (laws.tuned - self.here)
+        ahead = laws.reweighted(distances > 0)
+        median, sigma = ahead.estimate(distances)
+        return self.here + direction * (
+            median if sigma < 0.15 * median else ahead.quantile(distances, _CAUTION)
+        )
+
+    def _probe(self) -> float:
+        """Until it has had an effect, each move is longer than all before, in the direction needed."""
+        size = max(abs(self._aim() - self.here), 1.5 * self._idle_turns, _SHORTEST_PROBE_TURNS)
+        return self.here + (size if self._offset < 0 else -size)
 
 
 def _search(laws: Laws, lowest: float, deepest: float) -> float:
@@ -115,35 +195,3 @@ def _search(laws: Laws, lowest: float, deepest: float) -> float:
     places = np.linspace(lowest, deepest, 60)
     chances = np.exp(-((laws.offset(places[:, None]) / _VIEW) ** 2)) @ laws.weights
     return float(places[chances.argmax()])
-
-
-def _blind_limit(
-    fitted: ScrewLaws, layout: ScrewLayout, lowest: Reals, highest: Reals, is_seen: Flags
-) -> Reals:
-    """How deep a screw may go whose effect is not followed: a little beyond where its like are tuned."""
-    limits = lowest + BLIND_TRAVEL * (highest - lowest)
-    # While its entry is in view and unchanged, a screw is not deep, wherever its travel is counted from.
-    limits = np.where(is_seen & ~fitted.responds, BLIND_TRAVEL * highest, limits)
-    tuned, sigma = np.array([it.estimate(it.tuned) for it in fitted.laws]).T
-    is_placed = fitted.responds & fitted.lawful & (sigma < 0.5) & layout.on_resonator
-    if is_placed.any():
-        beyond = lowest + (tuned - lowest)[is_placed].max() + _BEYOND_SIBLINGS_TURNS
-        limits = np.where(
-            layout.on_resonator, np.minimum(beyond, highest - 0.08 * (highest - lowest)), limits
-        )
-    saved = [
-        prior.lowest + prior.saved.tuned_turns + 0.5 if prior.saved else -np.inf for prior in fitted.priors
-    ]
-    return np.minimum(np.maximum(limits, saved), highest)
-
-
-def _idle_turns(track: Track, kind: int) -> float:
-    """The range over which a screw was watched closely enough that any useful effect would have shown."""
-    watched = track.seen[track.sigma[track.seen] < (_SETTLED[0], np.inf)[kind]]
-    return float(np.ptp(track.turns[watched])) if len(watched) else 0.0
-
-
-def _shares_an_entry(wanted: Flags, layout: ScrewLayout) -> Flags:
-    """Two screws on one entry could not be told apart, so all but the first wait for the fine stage."""
-    firsts = np.unique(layout.own, return_index=True)[1]
-    return wanted & ~np.isin(np.arange(len(layout)), firsts)

@@ -14,7 +14,7 @@ from station.tuning.layout import BLIND_TRAVEL, Flags, Indices
 
 NOTHING_MOVES = (
     "Every screw seems stuck: none changed the sweep. Check that the motors are powered and engaged, "
-    "and that the analyser is sweeping this unit."
+    "that the stated travel reaches the cavities, and that the analyser is sweeping this unit."
 )
 
 _USELESS_GAIN = 0.03  # per turn, at most, in a screw that is given up
