@@ -98,10 +98,13 @@ class CoarseStage:
         return local
 
     def bites(self) -> Reals:
-        """Where each screw surely bites, if it has been seen to; else the end of its travel."""
+        """Where each screw begins to bite, if it has come in from there; else the end of its travel."""
         laws, lowest = self.laws, self._layout.travel(self.motors)[0]
-        inward = [it.quantile(np.where(it.direction > 0, it.bite, -np.inf), 0.3) for it in laws.laws]
-        return np.where(laws.responds, np.maximum(inward, lowest), lowest)
+        inward = np.array(
+            [it.quantile(np.where(it.direction > 0, it.bite, -np.inf), 0.5) for it in laws.laws]
+        )
+        has_come_in = laws.responds | (self.positions > np.maximum(inward, 0) + 1)
+        return np.where(has_come_in, np.maximum(inward, lowest), lowest)
 
     def laws_to_save(self) -> dict[int, SavedLaw]:
         """For a unit that came from afar and is now tuned."""

@@ -71,6 +71,8 @@ class Tracker:
         The result is the equivalent matrix that the screws bear out. A first sweep may come ``extracted``.
         """
         self._path = path
+        if extracted:
+            extracted = replace(extracted, observation=replace(extracted.observation, stop=len(path) - 1))
         try:
             self._extracted_sweeps.append(extracted or self._read(sweep))
             self.refusal = ""
