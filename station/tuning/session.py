@@ -69,7 +69,7 @@ class TuningSession:
         self._stuck = np.zeros(len(layout), dtype=bool)
         self._stops: list[int] = []  # the row of the drive's path, for each step
         self._reasons: Sequence[str] | None = None  # for giving up
-        self._is_stale = False
+        self._is_stale = self._was_sent_to_depths = False
         self._proposal = Proposal("start", is_wide=True)
         self.history: list[Step] = []
 
@@ -203,7 +203,8 @@ class TuningSession:
         if depths is None or shows_no_unit(coarse, self._layout, template):
             return False
         self._fine, self._fine_stages = None, 0
-        return self._drive.send(depths, coarse.motors)
+        self._was_sent_to_depths = self._drive.send(depths, coarse.motors)
+        return self._was_sent_to_depths
 
     def _fine_move(self) -> Purpose | GivingUp:
         assert self._fine is not None
@@ -247,7 +248,10 @@ class TuningSession:
             highest=np.maximum(highest - here, 0),
             engaged=self._drive.engaged[coarse.motors],
         )
-        start = Hypothesis(coarse.motors, coarse.local_screws())
+        local = coarse.local_screws()
+        if self._was_sent_to_depths and len(self.history) == 2:  # one move tells less than the design does
+            local |= designed_screws(self._template, self._layout)
+        start = Hypothesis(coarse.motors, local)
         self._fine = FineStage(self._template, layout, self._profile, self._drive, start, self._stuck)
         self._fine_stages += 1
         self._fine.observe(coarse.surveys[-1].sweep, coarse.surveys[-1].extracted)
