@@ -26,8 +26,8 @@ from station.tuning.planning.stopping import StoppingRule
 from station.tuning.profile import ActuatorProfile
 from station.tuning.result import Purpose, Step
 
-_NEGLIGIBLE_TURNS = 1e-6
-_RETREATS = 3  # in a row
+_NEGLIGIBLE_TURNS = 1e-6  # rounding
+_RETREATS = 3  # in a row; by then 4% of the move is left
 _RETREAT_SHARE = 0.35  # of a move, that is kept when its sweep could not be read
 
 

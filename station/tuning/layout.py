@@ -18,9 +18,9 @@ from station.model.screw import Screw
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
-MAX_SCREWS = 100
+MAX_SCREWS = 100  # twice what a filter of the highest order has
 STRONG_PULL = 1.0  # a coupling screw detunes its two resonators by about as much as it moves the coupling
-WEAK_PULL = 0.05
+WEAK_PULL = 0.05  # measured ten-poles show up to 0.06 on the neighbours of a resonator moved by 0.8
 BLIND_TRAVEL = 0.7  # how far in a screw may go without showing any effect; resonance or the rod lies beyond
 
 

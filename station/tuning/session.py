@@ -32,8 +32,8 @@ from station.tuning.planning.stopping import is_marginal, shortfall
 from station.tuning.profile import ActuatorProfile
 from station.tuning.result import PORT_2_UNSEEN, Purpose, Step, TuningResult
 
-_AS_GOOD_DB = 0.05
-_MOST_FINE_STAGES = 3
+_AS_GOOD_DB = 0.05  # about the error of returning to a position
+_MOST_FINE_STAGES = 3  # a unit that is lost so often has a fault
 _END_OF_TRAVEL = 0.15  # a screw that starts within this share of an end was withdrawn, or run in
 _NEARLY_TUNED = 1.0  # in M0; from here the fine stage does well wherever the screws stand
 

@@ -7,9 +7,11 @@ from station.model.dcm import Dcm
 from station.model.screw import screws_on
 from station.tuning.estimation.hypotheses import estimate_screws
 from station.tuning.estimation.posterior import History, Hypothesis, Observation
+from station.tuning.estimation.screw_law import LawPrior, Track, fit_laws
 from station.tuning.estimation.screw_model import BACKLASH, CURVATURE, GAIN, SLACK, ScrewModel, prior
 from station.tuning.layout import ScrewLayout
 from station.tuning.profile import MOTORS
+from tests.tuning.milled_bench import PITCH_MM, POST_SHIFT
 
 LAYOUT = ScrewLayout.of(screws_on(2, ["1-2"]), Dcm(2, {"S-1": 1, "1-2": 1, "2-L": 1}))
 SHAFTS = np.vstack([np.zeros(3), np.random.default_rng(0).uniform(-1, 1, (7, 3))])
@@ -78,3 +80,14 @@ def test_the_solution_that_follows_the_screws_is_chosen():
     equivalents = states + np.outer(1 + states[:, 3] ** 2, [0, 0.1, 0, 0.2, -0.2])
     candidates = [[equivalents[n], states[n]] if n > 5 else [states[n], equivalents[n]] for n in range(8)]
     assert believed(candidates).hypothesis.choices == {6: 1, 7: 1}
+
+
+def test_three_sweeps_place_a_field_solved_screw():
+    """The post's table has no part in the law. It is withdrawn by two turns, and tuned at 1.8 mm."""
+    turns = np.array([0, 2.5, 4.5])
+    offsets = 400 * (POST_SHIFT(PITCH_MM * (turns - 2)) - POST_SHIFT(1.8))
+    track = Track(turns, offsets, np.full(3, 0.05), np.full(3, 0.001), (None,) * 3)
+    laws = fit_laws(track, LawPrior(0, 14, gain=5, move_error=0.02))
+    tuned, sigma = laws.estimate(laws.tuned)
+    assert tuned == pytest.approx(6, abs=min(2 * sigma, 0.4))
+    assert laws.quantile(laws.bite, 0.5) == pytest.approx(2, abs=0.7)

@@ -33,8 +33,8 @@ _COUPLING_SIGMA = 0.16  # as a share; withdrawn coupling screws leave the coupli
 _OFFSET_SIGMA = (4.0, 2.0)  # about the usual offset of a unit, and about what its screws lead one to expect
 _TAILS = 4.0  # degrees of freedom of Student's t, which every error is taken to follow
 
-_TRIES = 20  # assignments that are refined at once
-_ROUNDS = 3
+_TRIES = 20  # assignments that are refined at once; more found nothing better
+_ROUNDS = 3  # of reassigning; each mends one resonator or pair
 _RIVAL = 4.0  # in chi-squared: an assignment this much worse may yet be the true one
 _LOCATED = 0.7  # in M0: the largest error of a resonator that counts as seen
 _UNRESOLVED = 0.4  # a gap, over the damping; the far half then shows at under 4% of the near one

@@ -9,12 +9,12 @@ import numpy as np
 from station.model.arrays import Complexes, Reals
 
 _PHASE_TERMS = 5  # enough for a waveguide over 30% of bandwidth, and too few to follow an echo's ripple
-_LOSS_TERMS = 2
-_ECHO_TERMS = 2
+_LOSS_TERMS = 2  # a loss and its slope
+_ECHO_TERMS = 2  # its size, and a slope that makes up for the grid of places
 _ECHO_PLACES = np.linspace(0, 1.2, 61)  # from the filter, as shares of the line
 _ECHO_SIGMA = 0.05  # an adapter of 26 dB
 _MOST_POINTS = 500  # all of this is smooth
-_STEPS = 3
+_STEPS = 3  # the start is close
 
 
 @dataclass(frozen=True, eq=False)

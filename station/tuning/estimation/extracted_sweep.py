@@ -14,7 +14,7 @@ from station.model.sweep import Sweep
 from station.tuning.estimation.posterior import Observation
 
 _DETUNED = 0.3  # a resonator this far off can hide those behind it
-_FAR = 0.7
+_FAR = 0.7  # three resonators this far off can mislead extraction anywhere; by trial
 _LAW_SIGMA = 0.003  # in M0: what a screw does besides move entries, such as change a slope
 _UNOBSERVED_SIGMA = 0.15  # an uncertainty that leaves nothing to act on
 

@@ -17,10 +17,10 @@ NOTHING_MOVES = (
     "that the stated travel reaches the cavities, and that the analyser is sweeping this unit."
 )
 
-_USELESS_GAIN = 0.03  # per turn, at most, in a screw that is given up
+_USELESS_GAIN = 0.03  # per turn: the weakest field-simulated coupling screws, at 1 mm a turn
 _SUSPECT, _DISCREPANT = 1.0, 2.0  # standard deviations
 _SKIPS_OF_A_JAM = 3  # in a row
-_MORE_BACKLASH = (0.0, 0.05, 0.12)  # turns
+_MORE_BACKLASH = (0.0, 0.05, 0.12)  # turns beyond the stated, up to that of a worn coupler
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,11 @@ from station.tuning.estimation.posterior import OUTLIER_SIGMAS, History, Hypothe
 from station.tuning.estimation.regression import fit_screws
 from station.tuning.layout import ScrewLayout
 
-_NOTABLE = 2.5  # standard deviations
-_MOST_SWAPS_TRIED = 4
+_NOTABLE = 2.5  # standard deviations: chance gives it to one residual in eighty
+_MOST_SWAPS_TRIED = 4  # each takes a fit
 _IDLE = 0.15  # of what a screw does at its best
 
-# Twice the log of the odds against each mishap.
+# Twice the log of the odds against each mishap, set by trial so that sound screws are seldom blamed.
 _AGAINST_SWAP = 30.0
 _AGAINST_EQUIVALENT = 1.0
 _AGAINST_POOR_EXTRACTION = 10.0

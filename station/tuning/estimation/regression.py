@@ -19,13 +19,13 @@ from station.tuning.layout import Flags, ScrewLayout
 from station.tuning.profile import Precision
 
 _CROSSTALK = 0.008  # of the largest effect in a move, on every entry: what the layout leaves out
-_DRIFT = 4e-4  # in M0, from one sweep to the next
+_DRIFT = 4e-4  # in M0, from one sweep to the next: a few hundredths of a kelvin at 0.5%
 _NOISY_MOVE_SIGMA = 0.05  # in M0: the error of a move that ends or begins with a poor extraction
-_HIDDEN_SIGMA = 3.0  # the error of a hidden entry
-_VARIANCE_SCALE_RANGE = (0.1, 100.0)
+_HIDDEN_SIGMA = 3.0  # the error of a hidden entry: wide enough to say nothing
+_VARIANCE_SCALE_RANGE = (0.1, 100.0)  # extraction's errors may be a third of those stated, or tenfold
 _VARIANCE_SCALE_WEIGHT = 6.0  # residuals' worth of belief that extraction's stated covariance is right
 _PULL_VARIATION = 0.1  # a window screw's pull, over its own effect, changes by this much in a turn
-_ITERATIONS = 14
+_ITERATIONS = 14  # twice what a fit usually takes
 _LOOSE = Precision(0.35, 0.02)  # of a slipping coupler
 
 

@@ -20,16 +20,16 @@ from station.model.arrays import Reals
 from station.tuning.estimation.saved_screws import SavedLaw
 from station.tuning.layout import Flags
 
-_SAMPLES = 2500
+_SAMPLES = 2500  # leaves a few dozen that fit three observations
 _USUAL_DEPTH_TURNS = 4.0  # designers tune a screw one or two diameters deep, at a fifth of one a turn
-_LOG_DEPTH_SIGMA = 0.65
-_LOG_GAIN_SIGMA = 1.0
+_LOG_DEPTH_SIGMA = 0.65  # a factor of two
+_LOG_GAIN_SIGMA = 1.0  # a factor of three: from a thin screw to a disc
 _REVERSED_ODDS = 0.12  # a motor wired backwards, or a screw that raises its entry's magnitude the other way
 _LAW_ERROR = 0.05  # of a change; the law fits field solutions to this over four turns
 _SAVED_CHANGE_ERROR = 0.14  # it was read from afar, and is far less sure than where the screw ended
 _UNLIKELY = 0.03  # the odds of missing a resonance that should show, or of a part that cannot be tuned
 _SAVED_ODDS = 20.0  # that a screw is like its product's, against any one law from the broad prior
-_TAILS = 4.0  # degrees of freedom of Student's t
+_TAILS = 4.0  # degrees of freedom of Student's t, the usual choice for a robust fit
 _PLAIN = 4.0  # standard deviations: a change that is surely the screw's
 
 

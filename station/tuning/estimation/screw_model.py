@@ -22,7 +22,7 @@ _ROWS = 5
 
 _GAIN_SIGMA = 3.0  # per turn, in a screw never seen before
 _UNSTATED_BACKLASH = 0.1  # turns: a screw may have more than it is said to
-_LEAST_BACKLASH_SIGMA = 0.015
+_LEAST_BACKLASH_SIGMA = 0.015  # turns: five degrees, which even a stiff coupler may have
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 

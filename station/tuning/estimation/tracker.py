@@ -19,11 +19,11 @@ from station.tuning.planning.prediction import reflection_noise
 from station.tuning.profile import ActuatorProfile
 
 _POOR_FIT = 0.02  # rms, if that is also five times the last
-_PLAIN_MOVE = 0.02  # in M0
-_DRIFT = 0.002  # rms in S, from one sweep to the next
+_PLAIN_MOVE = 0.02  # in M0: it changes S by ten times the drift
+_DRIFT = 0.002  # rms in S from one sweep to the next, as the cables of a good bench give
 _LOST_FROM_VIEW = 0.5  # of the entries
-_CLEARLY_WORSE = 2.0
-_SUSPECT_VARIANCE_SCALE = 10.0
+_CLEARLY_WORSE = 2.0  # a ratio of errors that a lucky search does not explain
+_SUSPECT_VARIANCE_SCALE = 10.0  # residuals three times those stated
 _ORIENTATION_CHECKS = (3, 5)  # after this many sweeps; one move alone fits either way
 _AGAINST_REVERSAL = 10.0  # twice the log of the odds
 

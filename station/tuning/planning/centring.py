@@ -16,17 +16,15 @@ from station.synthesis import equal_ripple
 from station.tuning.layout import Flags, Indices
 from station.tuning.planning.margins import AMPLE_CLEARANCE, Margins
 
-UNLIMITED = 10.0  # an effect, in M0
-NOTICEABLE = 0.003  # an error, in M0
-_REGULARISATION = (
-    0.005  # the cost of a squared distance from the ideal M0, against a squared lack of clearance
-)
+UNLIMITED = 10.0  # an effect, in M0, beyond any that is asked of a screw
+NOTICEABLE = 0.003  # an error in M0 that costs about a third of a decibel at 22 dB
+_REGULARISATION = 0.005  # a squared distance from the ideal, over a squared lack of clearance; by trial
 _RESONATOR_RADIUS = 0.3  # of the search, in M0; farther away it would be another filter
-_COUPLING_RADIUS = 0.2
-_TRIM_RADIUS = 0.02
-_INFEASIBLE = -0.003  # a clearance
-_SCANT_CLEARANCE = 5e-4
-_LEAST_RANGE = 1e-9
+_COUPLING_RADIUS = 0.2  # likewise
+_TRIM_RADIUS = 0.02  # a coupling error that is easily undone, once a fault has been mended
+_INFEASIBLE = -0.003  # a clearance, about a decibel, that no further search will make up
+_SCANT_CLEARANCE = 5e-4  # about a motor's error, so that a pass would be luck
+_LEAST_RANGE = 1e-9  # rounding
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,16 +19,16 @@ from station.tuning.planning.margins import Margins
 from station.tuning.profile import ActuatorProfile
 
 _NEAR = 0.4  # in M0; from farther away a move misses by more than the target could be refined
-_WORTH_PROBING = 0.002  # in M0
-_WORTH_MOVING = 1e-4
+_WORTH_PROBING = 0.002  # in M0: a smaller error costs under a quarter of a decibel
+_WORTH_MOVING = 1e-4  # in M0: about one microstep of an ordinary screw
 _OPENS_THE_WAY = 0.15  # a correction that may bring hidden resonators into view
 _MOST_TURNS = 2.0  # of one move, beyond twice the range already explored
-_SETBACK = 0.2  # in M0
+_SETBACK = 0.2  # in M0: more than probing and noise can add to the distance
 
 # For a coupling screw and a resonator screw.
-_PROBE_EFFECT = (0.1, 0.3)
-_MOST_EFFECT = (0.15, 2.5)  # of one correction, in M0
-_LONGEST_PROBE_TURNS = 1.5
+_PROBE_EFFECT = (0.1, 0.3)  # in M0: plain to see, yet the next sweep can still be extracted
+_MOST_EFFECT = (0.15, 2.5)  # of one correction, in M0: the width of extraction's prior, and its reach
+_LONGEST_PROBE_TURNS = 1.5  # a screw that bites at once stays shallow
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from station.tuning.result import Step
 
 _CALIBRATION_ERROR = 0.002  # in |S11|: the residual directivity and match of a good calibration, -54 dB
 _SURELY_SHORT = -1e-4  # a clearance, about 0.05 dB, that no error of the prediction explains
-_ARRIVED = 2e-4  # clearance still to be gained
+_ARRIVED = 2e-4  # clearance still to be gained; less than a motor's error
 
 
 def shortfall(step: Step) -> float:
