@@ -33,11 +33,14 @@ def person_at_terminal(*, wait: bool, unit: SimulatedUnit | None = None) -> Manu
         for instruction in instructions:
             print(f"    {instruction}", file=sys.stderr)
         if wait:
-            _answer("Make these moves, then press Enter: ")
+            _answer("Make these moves, then press Enter: " if instructions else "Then press Enter: ")
         if unit is not None:
-            unit.turn_by({move.screw: move.turns for move in instructions})
+            for move in instructions:
+                unit.turn_by({move.screw: move.turns})
+                if move.nut:
+                    (unit.lock if move.nut == "tighten" else unit.unlock)(move.screw)
 
-    return ManualActuator(ask)
+    return ManualActuator(ask, lambda sentence: print(f"    {sentence}", file=sys.stderr))
 
 
 class SweepFiles:

@@ -31,7 +31,8 @@ class TuningView:
 
     def show_step(self, step: Step) -> None:
         bar = "#" * min(round(step.return_loss_db), _LONGEST_BAR) or self._whereabouts(step)
-        self._console.print(f"{step.number:5}  {step.purpose:8} {step.return_loss_db:z8.2f} dB  {bar}")
+        screw = f"{step.screw:6} " if step.screw else ""
+        self._console.print(f"{step.number:5}  {step.purpose:8} {step.return_loss_db:z8.2f} dB  {screw}{bar}")
 
     def _whereabouts(self, step: Step) -> str:
         """Return loss says nothing of a unit that is far out, so say where its resonators are."""
@@ -49,6 +50,9 @@ class TuningView:
         for finding in result.findings:
             console.print(finding)
         sweeps = f"{result.sweeps} sweep{'s' * (result.sweeps != 1)}"
+        if result.visits:
+            locked = f", with {len(result.locked)} of {len(result.turns)} nuts locked" * bool(result.locked)
+            sweeps += f" and {result.visits} visit{'s' * (result.visits != 1)}{locked}"
         console.print(
             f"{run.outcome.upper()}: return loss went from {result.return_loss_db_before:z.2f} dB to "
             f"{result.return_loss_db:.2f} dB in {sweeps}. Stored as run {run.run_id}.",

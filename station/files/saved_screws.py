@@ -13,7 +13,7 @@ from station.errors import InputError
 from station.files.schema import Table, parse_json, validate
 from station.files.text import data_folder, read_text, write_file
 from station.model.template import Template
-from station.tuning.estimation.saved_screws import SavedLaw, SavedScrew, SavedScrews
+from station.tuning.estimation.saved_screws import MOST_LOCK_TURNS, SavedLaw, SavedScrew, SavedScrews
 
 MAX_BYTES = 2**20
 VERSION = 2
@@ -62,6 +62,8 @@ def store_saved_screws(saved: SavedScrews, template: Template, bench: str) -> Pa
 def _screw_document(screw: SavedScrew) -> dict[str, Any]:
     document = {key: getattr(screw, key) for key in ("entry", "per_turn", "curvature", "units")}
     document["pulls"] = {entry: {"ratio": it[0], "sigma": it[1]} for entry, it in screw.pulls.items()}
+    if screw.lock_turns is not None:
+        document["lock_turns"] = screw.lock_turns
     return document | ({"law": asdict(screw.law)} if screw.law else {})
 
 
@@ -88,11 +90,14 @@ class _Screw(Table):
     pulls: dict[str, _Pull] = Field(default_factory=dict)
     units: PositiveInt = 1
     law: _Law | None = None
+    lock_turns: Annotated[float, Field(ge=-MOST_LOCK_TURNS, le=MOST_LOCK_TURNS)] | None = None
 
     def build(self) -> SavedScrew:
         pulls = {entry: (pull.ratio, pull.sigma) for entry, pull in self.pulls.items()}
         law = SavedLaw(**dict(self.law)) if self.law else None
-        return SavedScrew(self.entry, self.per_turn, self.curvature, pulls, self.units, law)
+        return SavedScrew(
+            self.entry, self.per_turn, self.curvature, pulls, self.units, law, lock_turns=self.lock_turns
+        )
 
 
 class _SavedScrewsTable(Table):

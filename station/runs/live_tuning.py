@@ -9,7 +9,7 @@ from station.model.sweep import Sweep
 from station.model.template import Template
 from station.records import Store
 from station.runs.rig import ANONYMOUS, Rig, UnitInfo
-from station.runs.tuning import TuningRun, _last_verdict, _screw_set, _turned_round
+from station.runs.tuning import TuningRun, last_verdict, screw_set, turned_round
 from station.tuning import Step, TuningResult
 from station.tuning.live import Controls, Guidance, tune_live
 
@@ -34,7 +34,7 @@ def run_live_tuning(
     ``on_step`` hears only of the sweeps that are stored.
     """
     rig, shown_at = replace(rig, actuator=None, manual=True), 0.0
-    saved = None if relearn else load_saved_screws(template, _screw_set(rig))
+    saved = None if relearn else load_saved_screws(template, screw_set(rig))
 
     def show(guidance: Guidance) -> None:
         nonlocal shown_at
@@ -56,8 +56,8 @@ def run_live_tuning(
             template, rig.analyser, screws, show, controls=controls, calibration=saved, on_kept=keep
         )
         if both_ways and result.passed and result.history[-1].sweep.one_path:
-            result = _turned_round(result, template, both_ways(), record)
-        run = TuningRun(record.id, result, _last_verdict(result, template), recalled=saved is not None)
+            result = turned_round(result, template, both_ways(), record)
+        run = TuningRun(record.id, result, last_verdict(result, template), recalled=saved is not None)
         record.finish(
             run.outcome,
             verdict=run.verdict,

@@ -12,7 +12,7 @@ from station.model.template import Template
 from station.records import OpenRun, Store
 from station.runs.recording import RecordedActuator, RecordedAnalyser
 from station.runs.rig import ANONYMOUS, Rig, UnitInfo
-from station.tuning import MAX_SWEEPS, Step, TuningResult, tune
+from station.tuning import Step, TuningResult, tune
 from station.tuning.result import PORT_2_UNSEEN
 
 
@@ -38,7 +38,8 @@ def run_tuning(
     rig: Rig,
     unit_info: UnitInfo = ANONYMOUS,
     *,
-    max_sweeps: int = MAX_SWEEPS,
+    max_sweeps: int | None = None,
+    lock: bool | None = None,
     relearn: bool = False,
     on_begin: Callable[[int], None] | None = None,
     on_step: Callable[[Step], None] | None = None,
@@ -52,25 +53,28 @@ def run_tuning(
     """
     if rig.actuator is None:
         raise InputError(f"bench '{rig.name}' has no motors; tune by hand, or add them to its bench file")
-    saved = None if relearn else load_saved_screws(template, _screw_set(rig))
+    saved = None if relearn else load_saved_screws(template, screw_set(rig))
     with rig.begin(store, "tuning", template, unit_info) as record:
         if on_begin:
             on_begin(record.id)
-        result = tune(
-            template,
-            RecordedAnalyser(rig.analyser, record),
-            RecordedActuator(rig.actuator, record),
-            rig.screws_for(template),
-            calibration=saved,
-            manual=rig.manual,
-            max_sweeps=max_sweeps,
-            on_step=on_step,
-            should_stop=should_stop,
-        )
+        with RecordedAnalyser(rig.analyser, record) as analyser:
+            result = tune(
+                template,
+                analyser,
+                RecordedActuator(rig.actuator, record),
+                rig.screws_for(template),
+                calibration=saved,
+                manual=rig.manual,
+                lock=lock,
+                max_sweeps=max_sweeps,
+                on_step=on_step,
+                should_stop=should_stop,
+            )
         result = _remember_screws(result, template, rig)
         if both_ways and result.passed and result.history[-1].sweep.one_path:
-            result = _turned_round(result, template, both_ways(), record)
-        run = TuningRun(record.id, result, _last_verdict(result, template), recalled=saved is not None)
+            result = turned_round(result, template, both_ways(), record)
+            analyser.kept.append(result.sweeps)
+        run = TuningRun(record.id, result, last_verdict(result, template), recalled=saved is not None)
         record.finish(
             run.outcome,
             verdict=run.verdict,
@@ -78,14 +82,20 @@ def run_tuning(
             details={
                 "manual": rig.manual,
                 "recalled_screws": run.recalled,
-                "purposes": [step.purpose for step in result.history],
+                "purposes": [step.purpose for step in result.history if step.number in analyser.kept],
                 "findings": [*result.findings, *rig.notes()],
+                **_visit_details(result, analyser.kept),
             },
         )
     return run
 
 
-def _screw_set(rig: Rig) -> str:
+def _visit_details(result: TuningResult, kept: list[int]) -> dict[str, object]:
+    details: dict[str, object] = {"sweep_numbers": kept} if len(kept) < result.sweeps else {}
+    return details | ({"visits": result.visits, "locked": sorted(result.locked)} if result.visits else {})
+
+
+def screw_set(rig: Rig) -> str:
     """The name under which screws are saved.
 
     A simulation says nothing of real screws, and a motor's forward need not be a hand's clockwise.
@@ -97,23 +107,24 @@ def _remember_screws(result: TuningResult, template: Template, rig: Rig) -> Tuni
     """Save what was learnt. A folder that cannot be written must not cost the unit its verdict."""
     if result.calibration is not None:
         try:
-            store_saved_screws(result.calibration, template, _screw_set(rig))
+            store_saved_screws(result.calibration, template, screw_set(rig))
         except InputError as error:
             return replace(result, findings=(*result.findings, f"The screws were not saved: {error}."))
     return result
 
 
-def _turned_round(result: TuningResult, template: Template, measured: Sweep, record: OpenRun) -> TuningResult:
+def turned_round(result: TuningResult, template: Template, measured: Sweep, record: OpenRun) -> TuningResult:
     """The run with one more step, which shows both ports."""
     record.add_sweep(measured)
     sweep = as_specified(measured, template)
     found = assess(sweep, template)
     step = Step(result.sweeps + 1, "repeat", result.turns, sweep, None, found.verdict, found.doubt)
+    step = replace(step, locked=result.locked)
     findings = tuple(finding for finding in result.findings if finding != PORT_2_UNSEEN)
     return replace(result, history=(*result.history, step), findings=findings)
 
 
-def _last_verdict(result: TuningResult, template: Template) -> Verdict | None:
+def last_verdict(result: TuningResult, template: Template) -> Verdict | None:
     """Judge the last sweep again, now with its matrix and the cause of a failure, which the loop skips."""
     if result.stopped:
         return None

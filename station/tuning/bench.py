@@ -23,7 +23,16 @@ class Analyser(Protocol):
 
 
 class Actuator(Protocol):
-    """If it also has ``stop()``, the tuner calls that on an error or an interruption."""
+    """Whatever turns the screws. These are optional:
+
+    - ``stop()`` is called on an error or an interruption.
+    - ``one_at_a_time = True`` marks one head for all the screws. The tuner then saves visits, not sweeps.
+    - ``places_mm`` maps each screw's name to its (x, y) on the lid, so that the head's way is kept short.
+    - ``lock(name)`` and ``unlock(name)`` work a nut, unless ``has_nuts`` is false.
+    - ``locked`` names the screws whose nuts are tight when the run begins.
+    - ``park()`` takes the tools off the unit, before the sweep that decides.
+    - ``tell(sentence)`` passes news to a person.
+    """
 
     def move_to(self, turns: Mapping[str, float]) -> None:
         """Move to absolute positions, in turns from the start, and return when the screws have stopped."""

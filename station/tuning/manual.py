@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 _ROUNDING = 0.13  # of a move; a hand is no more exact
 _EIGHTHS = (
@@ -27,12 +28,15 @@ def round_for_hand(turns: float) -> float:
 
 @dataclass(frozen=True)
 class Instruction:
-    """One move from where the screw stands; positive ``turns`` are clockwise."""
+    """One move from where the screw stands, with positive ``turns`` clockwise; or work on its ``nut``."""
 
     screw: str
     turns: float
+    nut: Literal["loosen", "tighten"] | None = None
 
     def __str__(self) -> str:
+        if self.nut:
+            return f"{self.screw}: hold the screw still, and {self.nut} its nut"
         return (
             f"{self.screw}: {_amount(abs(self.turns))} {'clockwise' if self.turns > 0 else 'anticlockwise'}"
         )
@@ -51,10 +55,18 @@ def _amount(turns: float) -> str:
 
 
 class ManualActuator:
-    """Puts moves into words, in the order given. ``ask`` returns when the person has made them."""
+    """Puts moves into words, in the order given. ``ask`` returns when the person has made them.
 
-    def __init__(self, ask: Callable[[Sequence[Instruction]], None]) -> None:
-        self._ask = ask
+    ``tell`` shows the person a sentence. Only locking needs it.
+    """
+
+    def __init__(
+        self,
+        ask: Callable[[Sequence[Instruction]], None],
+        tell: Callable[[str], None] = lambda sentence: None,
+    ) -> None:
+        self._ask, self.tell = ask, tell
+        self._has_locked = False
         self._turns: dict[str, float] = {}
 
     def move_to(self, turns: Mapping[str, float]) -> None:
@@ -63,3 +75,15 @@ class ManualActuator:
         if instructions:
             self._ask(instructions)
         self._turns.update(turns)
+
+    def lock(self, name: str) -> None:
+        self._ask([Instruction(name, 0.0, "tighten")])
+        self._has_locked = True
+
+    def unlock(self, name: str) -> None:
+        self._ask([Instruction(name, 0.0, "loosen")])
+
+    def park(self) -> None:
+        if self._has_locked:
+            self.tell("Take the tools off the unit, for the sweep that decides.")
+            self._ask([])

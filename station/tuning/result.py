@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -13,7 +14,9 @@ if TYPE_CHECKING:
     from station.model.sweep import Sweep
     from station.tuning.estimation.saved_screws import SavedScrews
 
-Purpose = Literal["start", "coarse", "probe", "correct", "retreat", "repeat", "restore"]
+Purpose = Literal[
+    "start", "coarse", "probe", "correct", "retreat", "repeat", "restore", "lock", "unlock", "final"
+]
 
 PORT_2_UNSEEN = "Port 2 was not measured: the unit must be turned round for its verdict."
 
@@ -23,7 +26,8 @@ class Step:
     """One sweep, and why the screws stood where they did. ``extraction`` is None if none could be made.
 
     With a ``doubt``, the verdict holds the checks as they read, and the sweep does not decide them.
-    ``resonators_hz`` gives the frequency of each resonator that was seen, by its number.
+    ``resonators_hz`` gives the frequency of each resonator that was seen, by its number. With one head,
+    ``screw`` is the one that it was seated on. ``locked`` names the screws whose nuts were tight.
     """
 
     number: int
@@ -34,6 +38,8 @@ class Step:
     verdict: Verdict
     doubt: str = ""
     resonators_hz: Mapping[int, float] = field(default_factory=dict)
+    screw: str = ""
+    locked: frozenset[str] = frozenset()
 
     @property
     def passed(self) -> bool:
@@ -76,6 +82,15 @@ class TuningResult:
     def turns(self) -> dict[str, float]:
         return dict(self.history[-1].turns) if self.history else {}
 
+    @property
+    def visits(self) -> int:
+        """How often the work went on to another screw, where it was done one screw at a time."""
+        return sum(1 for screw, _ in groupby(step.screw for step in self.history) if screw)
+
+    @property
+    def locked(self) -> frozenset[str]:
+        return self.history[-1].locked if self.history else frozenset()
+
     def summary(self) -> dict[str, Any]:
         return {
             "verdict": "stopped" if self.stopped else "pass" if self.passed else "fail",
@@ -84,4 +99,5 @@ class TuningResult:
             "return_loss_db": self.return_loss_db,
             "turns": self.turns,
             "findings": list(self.findings),
+            **({"visits": self.visits, "locked": sorted(self.locked)} if self.visits else {}),
         }

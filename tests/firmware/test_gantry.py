@@ -326,7 +326,5 @@ def test_a_two_pole_is_tuned_and_locked_through_the_image(cell):
 
     result = station.tune(template, DirectAnalyser(unit, frequency_hz), built.gantry, built.screws)
     assert result.passed and judge(unit.true_sweep(frequency_hz), template, explain=False).passed
-    for name in sorted({"R1", "R2"} - built.gantry.locked):
-        built.gantry.lock(name)
-    assert unit.locked == {"R1", "R2"}
+    assert unit.locked == result.locked == {"R1", "R2"} and built.gantry.seated_on is None
     assert_bounded(built)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 
 UNIT_SCATTER = 0.12  # of a gain or a pull, between units of one product
+MOST_LOCK_TURNS = 1.0  # no thread has this much play
 _MEMORY = 8  # units; older ones fade, so that the figures follow a worn tool or a new batch
 
 
@@ -39,6 +40,7 @@ class SavedScrew:
     ``per_turn`` is the change of its own entry of M0, and grows by the factor exp(``curvature``) with each
     turn. ``pulls`` holds the changes of other entries as ratios to it, each with its standard deviation.
     ``law`` is known once a unit has come from afar. ``scatter`` is the relative error of ``per_turn``.
+    ``lock_turns`` is how far tightening its nut moves it, once that has been seen.
     """
 
     entry: str
@@ -48,6 +50,14 @@ class SavedScrew:
     units: int = 1
     law: SavedLaw | None = None
     scatter: float = UNIT_SCATTER
+    lock_turns: float | None = None
+
+    def with_lock_turns(self, latest: float | None) -> SavedScrew:
+        """With the shift of one more unit's nut in the running mean."""
+        if latest is None or self.lock_turns is None:
+            return self if latest is None else replace(self, lock_turns=latest)
+        share = 1 / min(max(self.units, 2), _MEMORY)
+        return replace(self, lock_turns=self.lock_turns + share * (latest - self.lock_turns))
 
     def blended(self, latest: SavedScrew) -> SavedScrew:
         """The running mean with one more unit, unless that shows a different screw altogether."""
@@ -67,7 +77,8 @@ class SavedScrew:
         law = latest.law or self.law
         if self.law and latest.law and abs(self.law.tuned_turns - latest.law.tuned_turns) < 1:
             law = SavedLaw(*map(mean, astuple(self.law), astuple(latest.law)))
-        return SavedScrew(self.entry, per_turn, curvature, pulls, self.units + 1, law)
+        screw = SavedScrew(self.entry, per_turn, curvature, pulls, self.units + 1, law)
+        return replace(screw, lock_turns=self.lock_turns).with_lock_turns(latest.lock_turns)
 
 
 @dataclass(frozen=True)
