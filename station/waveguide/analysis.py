@@ -17,7 +17,7 @@ from station.model.sweep import Sweep
 from station.waveguide.cascade import cascade_modes, filter_s
 from station.waveguide.elements import kind_of
 from station.waveguide.elements.dimensions import screw_positions_mm
-from station.waveguide.elements.scattering import element_gsm
+from station.waveguide.elements.scattering import SharedNodes, element_gsm
 from station.waveguide.loss import unloaded_q, walls_with_q
 from station.waveguide.power import PeakField, peak_field
 from station.waveguide.solver.modes import TE10
@@ -165,7 +165,9 @@ def _zeros_hz(spec: Spec, geometry: Geometry, whole: Span) -> dict[str, float]:
     grid = np.linspace(whole[0], min(whole[1], 0.99 * guide.second_cutoff_hz), _ZERO_POINTS)
     modes = (TE10,) if geometry.te10_only else cascade_modes(geometry)  # as the survey has solved them
     for entry in (entry for entry, element in geometry.elements.items() if kind_of(element).makes_zero):
-        back, through = element_gsm(geometry.fitted(entry), guide, grid, modes, survey_hz=whole)[..., 0, 0]
+        back, through = element_gsm(
+            geometry.fitted(entry), guide, grid, modes, nodes=SharedNodes.for_survey(whole)
+        )[..., 0, 0]
         ratio = (through * back.conj()).imag  # it changes sign at a null, and where all passes
         nulls = np.flatnonzero((ratio[:-1] * ratio[1:] <= 0) & (np.abs(through) < np.abs(back))[1:])
         if len(nulls):

@@ -19,13 +19,13 @@ from station.model.guide import Guide
 from station.model.response import passband_grid, worst_reflection
 from station.waveguide.elements import kind_of
 from station.waveguide.elements.dimensions import LENGTH, Dimension, dimension_range
-from station.waveguide.elements.scattering import Part, element_gsm
+from station.waveguide.elements.scattering import Part, SharedNodes, element_gsm
 from station.waveguide.solver.modes import TE10, Mode, ModeTable, guide_modes, wavenumber
 from station.waveguide.solver.perturbation import guide_loss
 
 _NEGLIGIBLE_DECAY = 10.0  # nepers across the shortest resonator
 _SHORTEST = 0.25  # of the guide's width; closer elements would need hundreds of modes
-_BLOCK_VALUES = 250_000  # in one element's matrix over a block of frequencies, which bounds the memory
+_BLOCK_VALUES = 1_000_000  # in the parts' matrices over a block of frequencies, which bounds the memory
 _STEP = 1e-5  # of the guide's width, for an element's derivative
 
 
@@ -119,7 +119,7 @@ def solve_waves(
     modes: tuple[Mode, ...],
     higher_modes: float = 1.0,
     conductor: Conductor | None = None,
-    survey_hz: tuple[float, float] | None = None,
+    nodes: SharedNodes | None = None,
 ) -> Waves:
     """``modes`` starts with TE10. The port guides are matched to every mode."""
     guide, layout, k = geometry.guide, Layout.of(geometry), wavenumber(frequency_hz)
@@ -131,7 +131,7 @@ def solve_waves(
     shares = np.where(np.arange(len(modes)), higher_modes, 1.0)
     delays = [(shares * np.exp(-gamma * length))[:, :, None] for length in layout.lengths_mm]
     parts = [
-        element_gsm(part, guide, frequency_hz, modes, conductor=conductor, survey_hz=survey_hz)
+        element_gsm(part, guide, frequency_hz, modes, conductor=conductor, nodes=nodes)
         for _, part in layout.parts
     ]
     identity = np.eye(len(modes))
@@ -173,13 +173,17 @@ def filter_s(
 
     The fillets and the screws' depths are the geometry's. Without a ``conductor`` the walls are perfect.
     ``higher_modes`` scales what they carry between elements, so that a design can bring them in by steps.
-    ``survey_hz`` is for repeated sweeps inside one wide span; see ``element_gsm``.
+    ``survey_hz`` is for repeated sweeps inside one wide span: they share fewer, coarser field solutions.
     """
     points = np.ravel(frequency_hz).astype(float)
     modes = (TE10,) if te10_only else cascade_modes(geometry)
-    blocks = np.array_split(points, math.ceil(len(points) * len(modes) ** 2 / _BLOCK_VALUES))
+    values = len(points) * len(modes) ** 2 * (len(geometry.elements) + len(geometry.screws))
+    blocks = np.array_split(points, min(math.ceil(values / _BLOCK_VALUES), len(points)))
+    nodes = SharedNodes((float(points.min()), float(points.max()))) if len(blocks) > 1 else None
+    if survey_hz:
+        nodes = SharedNodes.for_survey(survey_hz)
     return np.concatenate(
-        [solve_waves(geometry, block, modes, higher_modes, conductor, survey_hz).s for block in blocks]
+        [solve_waves(geometry, block, modes, higher_modes, conductor, nodes).s for block in blocks]
     )
 
 

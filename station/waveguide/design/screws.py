@@ -22,6 +22,7 @@ _TOWARD_TRANSPARENT = 0.4  # the share of the way from its K to 1 that an elemen
 _FIRST_GUESS = 0.3  # of the safe depth
 _POWER = 1.7  # a shallow screw's effect grows about as this power of its depth
 _MARGIN = 1.4  # over the worst case
+_MOST_FOLLOWED = 0.06  # of a coupling; with a larger error in one that has no screw, no tuning saves the part
 _LEAST_TURNS = 1.0  # in less, the fit of a real screw in its hole matters as much as its depth
 _LAW_SAMPLES = 9
 
@@ -172,6 +173,7 @@ def _room_and_need(
     needed = np.abs(np.linalg.solve(moves / moves.diagonal(), errors[rows])).sum(axis=1)
     fixed = [row for row in range(len(geometry.elements)) if row not in rows]
     share = max((np.abs(errors[row] / center.m0[row]).sum() for row in fixed), default=0.0)
+    share = min(share, _MOST_FOLLOWED)
     following = np.abs(center.m0[rows]) * share * np.isin(list(geometry.screws), list(geometry.elements))
     needed = np.maximum(needed + np.abs(moves / moves.diagonal() - np.eye(len(rows))) @ following, following)
     return np.where(stuck, 0.0, np.abs(moves.diagonal())), needed

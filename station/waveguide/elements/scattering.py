@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +27,17 @@ _IN_LOSS = 0.05
 _SIZE_DIGITS = 9  # so that the mirrored elements of a symmetric filter are solved once
 
 
+class SharedNodes(NamedTuple):
+    """A span that holds the frequencies of several calls, and the tolerance of interpolation in it."""
+
+    span_hz: tuple[float, float]
+    tolerance: float = EXACT
+
+    @classmethod
+    def for_survey(cls, span_hz: tuple[float, float]) -> "SharedNodes":
+        return cls(span_hz, _IN_A_SURVEY)
+
+
 def frequency_range(guide: Guide) -> tuple[float, float]:
     """Where the solver works: from just above the cutoff of TE10 to three times that."""
     return 1.001 * guide.cutoff_hz, 3 * guide.cutoff_hz
@@ -45,34 +57,37 @@ def element_gsm(
     *,
     refinement: int = 1,
     conductor: Conductor | None = None,
-    survey_hz: tuple[float, float] | None = None,
+    nodes: SharedNodes | None = None,
 ) -> Complexes:
     """The generalised scattering matrix: reflection and transmission, as (2, frequencies, modes, modes).
 
     Both are the same from either side. ``modes`` starts with TE10, and ``refinement`` multiplies the solver's
-    resolution. Calls that name one wide span as ``survey_hz`` share their field solutions, which are fewer.
+    resolution. Calls with the same ``nodes`` share their field solutions.
     """
     part = _checked(part, guide)
     rising, positions = np.unique(np.ravel(frequency_hz).astype(float), return_inverse=True)
     _check_frequencies(rising, guide)
     solve = partial(_reflections, part, guide, refinement, modes)
-    both = interpolated(solve, rising, survey_hz, _IN_A_SURVEY if survey_hz else EXACT)
+    both = interpolated(solve, rising, *(nodes or ()))
     if conductor and isinstance(part, Element):
-        lost = element_loss(part, guide, rising, survey_hz) * conductor.loss_depth_mm(rising)[:, None]
+        lost = (
+            element_loss(part, guide, rising, nodes.span_hz if nodes else None)
+            * conductor.loss_depth_mm(rising)[:, None]
+        )
         both = with_te10_factor(both, -lost)
     opened, shorted = both[positions].swapaxes(0, 1)
     return np.array([opened + shorted, opened - shorted]) / 2
 
 
 def element_loss(
-    element: Element, guide: Guide, rising_hz: Reals, survey_hz: tuple[float, float] | None = None
+    element: Element, guide: Guide, rising_hz: Reals, span_hz: tuple[float, float] | None = None
 ) -> Reals:
     """Of the TE10 reflection with the mid-plane open and shorted, as (frequencies, 2).
 
     It is in nepers per millimetre of skin depth. Fillets and screws change it too little to count.
     """
     bare = Element(element.kind, element.dimensions)
-    return interpolated(partial(_loss, bare, guide), rising_hz, survey_hz, _IN_LOSS).real / guide.width_mm
+    return interpolated(partial(_loss, bare, guide), rising_hz, span_hz, _IN_LOSS).real / guide.width_mm
 
 
 def solution_count() -> int:

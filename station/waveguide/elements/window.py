@@ -65,7 +65,7 @@ def _sharp(guide: Guide, thickness_mm: float, width_mm: float, refinement: int) 
     return Wall(guide, thickness_mm, [Opening(width_mm, guide.height_mm)], refinement)
 
 
-@lru_cache(maxsize=96)
+@lru_cache(maxsize=64)
 def _meshed(
     guide: Guide, thickness_mm: float, width_mm: float, fillet_mm: float, radius_mm: float, refinement: int
 ) -> HPlaneRegion:
