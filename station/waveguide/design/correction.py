@@ -20,7 +20,7 @@ from station.waveguide.elements.dimensions import LENGTH, Dimension, all_dimensi
 
 _TOLERANCE = 2e-4  # in lobe heights, and in Omega for a zero
 _MATCHED_SPAN = 1.5  # in Omega
-_MATCHING_STEPS = 8
+_MATCHING_STEPS = 6
 _NEAR = 0.08  # in |S|; from there Newton's method finds the equal ripple
 _SAME = 1e-6  # of the guide's width
 _ON_THE_WAY = 0.05
@@ -45,24 +45,28 @@ def bring_in_higher_modes(
         progress(f"Correcting against the multi-mode cascade, with {share:.0%} of the higher modes")
         return correct(previous, tasks, band, level_db, share)
 
-    # Stages are slow with meshes, and deep screws can put the start out of Newton's reach.
-    if not te10.geometry.is_bare and (direct := stage(1.0, _matched(te10, tasks, band))):
-        return direct
     share, corrected = continuation(stage, te10, _SHORTEST_STAGE)
     return corrected if share == 1 else None
 
 
-def _matched(te10: Corrected, tasks: Sequence[SizingTask], band: Band) -> Corrected:
-    """Dimensions whose multi-mode response is near the TE10 one of ``te10``, by Gauss-Newton on S itself."""
-    geometry, dimensions = te10.geometry, _solved_dimensions(tasks)
+def correct_toward(
+    start: Corrected, like: Geometry, tasks: Sequence[SizingTask], band: Band, level_db: float
+) -> Corrected | None:
+    """Correct a filter whose response should be that of ``like``, but may be out of Newton's reach."""
+    return correct(_matched(start, like, tasks, band), tasks, band, level_db, 1.0)
+
+
+def _matched(start: Corrected, like: Geometry, tasks: Sequence[SizingTask], band: Band) -> Corrected:
+    """By Gauss-Newton on S itself, with the ports' phases free. If that fails, the start."""
+    geometry, dimensions = start.geometry, _solved_dimensions(tasks)
     frequency_hz = band.frequency(_MATCHED_SPAN * passband_grid(4 * len(tasks) + 7))
-    wanted = filter_s(geometry, frequency_hz, te10_only=True)
+    wanted = filter_s(like, frequency_hz)
     longest = _LONGEST_MOVE * geometry.guide.width_mm / 4
     with suppress(InputError):  # a step out of an element's range ends it
         for _ in range(_MATCHING_STEPS):
             if np.abs(np.abs(filter_s(geometry, frequency_hz)) - np.abs(wanted)).max() < _NEAR:
-                return Corrected(geometry, te10.nodes)
-            s, ds = filter_derivatives(geometry, frequency_hz, dimensions, slopes_of=te10.geometry)
+                return Corrected(geometry, start.nodes)
+            s, ds = filter_derivatives(geometry, frequency_hz, dimensions, slopes_of=start.geometry)
             by_port = 1j * s[:, None] * (np.eye(2)[:, :, None] + np.eye(2)[:, None, :])
             rows = np.moveaxis(np.concatenate([ds, by_port], axis=1), 1, -1).reshape(s.size, -1)
             misfit = (wanted - s).ravel()
@@ -74,7 +78,7 @@ def _matched(te10: Corrected, tasks: Sequence[SizingTask], band: Band) -> Correc
             geometry = with_dimensions(
                 geometry, {each: sizes[each] + move for each, move in zip(dimensions, step, strict=True)}
             )
-    return te10
+    return start
 
 
 def _solved_dimensions(tasks: Sequence[SizingTask]) -> list[Dimension]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from station.model.geometry import Geometry
 from station.model.spec import Spec
 from station.waveguide.design import advice
-from station.waveguide.design.correction import Corrected, bring_in_higher_modes, correct
+from station.waveguide.design.correction import Corrected, bring_in_higher_modes, correct, correct_toward
 from station.waveguide.design.cycles import Cycle, design_cycles
 from station.waveguide.design.feasibility import SizingTask, checked_guide, sizing_tasks
 from station.waveguide.design.fitting_out import fitted_out
@@ -18,7 +18,7 @@ Progress = Callable[[str], None]
 class Dimensioning:
     """``geometry`` was corrected from ``te10``. If that failed or was not wanted, it is marked TE10 only.
 
-    ``bare`` has the same M0 with sharp corners and no screws, and is far quicker to solve.
+    ``te10``, and ``bare`` which has the same response as ``geometry``, have sharp corners and no screws.
     """
 
     geometry: Geometry
@@ -45,18 +45,20 @@ def find_dimensions(spec: Spec, *, te10_only: bool, progress: Progress) -> Dimen
             return corrected
         raise advice.UnsettledError(advice.unsettled(spec, start.geometry, tasks))
 
-    def with_higher_modes(start: Corrected) -> Corrected | None:
-        return None if te10_only else bring_in_higher_modes(start, tasks, spec.band, last.level_db, progress)
-
-    bare = in_te10(Corrected(last.geometry, last.nodes))
-    te10 = Corrected(fitted_out(bare.geometry, tasks, spec.band, spec.manufacture), bare.nodes)
-    full = with_higher_modes(te10)
-    geometry = full.geometry if full else replace(in_te10(te10).geometry, te10_only=True)
-    return Dimensioning(
-        geometry,
-        te10.geometry,
-        geometry if geometry.is_bare else bare.geometry,
-        tasks,
-        tuple(cycles),
-        tuple(warnings),
-    )
+    te10 = in_te10(Corrected(last.geometry, last.nodes))
+    bare = None if te10_only else bring_in_higher_modes(te10, tasks, spec.band, last.level_db, progress)
+    start = bare or te10
+    made = Corrected(fitted_out(start.geometry, tasks, spec.band, spec.manufacture), start.nodes)
+    full = made if bare else None
+    if bare and not made.geometry.is_bare:
+        progress("Correcting for the fillets and screws")
+        full = correct_toward(made, bare.geometry, tasks, spec.band, last.level_db)
+        if full is None:
+            made = in_te10(
+                Corrected(fitted_out(te10.geometry, tasks, spec.band, spec.manufacture), te10.nodes)
+            )
+            full = bring_in_higher_modes(made, tasks, spec.band, last.level_db, progress)
+    elif not made.geometry.is_bare:
+        made = in_te10(made)
+    geometry = full.geometry if full else replace(made.geometry, te10_only=True)
+    return Dimensioning(geometry, te10.geometry, start.geometry, tasks, tuple(cycles), tuple(warnings))

@@ -50,18 +50,18 @@ def fitted_out(bare: Geometry, tasks: Sequence[SizingTask], band: Band, manufact
         geometry = retuned(geometry)
         wanted = aims * coupling_scales(Center.of(geometry, band).slopes)
         elements = {
-            task.entry: _resized(geometry, task, band, k) for task, k in zip(tasks, wanted, strict=True)
+            task.entry: _resized(geometry, bare, task, band, k) for task, k in zip(tasks, wanted, strict=True)
         }
         geometry = replace(geometry, elements=elements)
     return retuned(geometry)
 
 
-def _resized(geometry: Geometry, task: SizingTask, band: Band, k: float) -> Element:
+def _resized(geometry: Geometry, original: Geometry, task: SizingTask, band: Band, k: float) -> Element:
     """The bare element, which is quick to solve, is aimed off by what its fillets and screw now add."""
     guide, bare, fitted = geometry.guide, geometry.elements[task.entry], geometry.fitted(task.entry)
     frequency_hz = task.frequencies_hz(band.center_hz)
     plain, made = (couplings(element, guide, frequency_hz) for element in (bare, fitted))
-    wanted = np.array([k, 0.0])[: len(frequency_hz)]
+    wanted = np.array([k, *couplings(original.elements[task.entry], guide, frequency_hz)[1:]])
     # Beside a zero K is a difference of large parts, and what is added does not scale with it.
     aim = wanted + plain - made if kind_of(bare).makes_zero else wanted * plain / made
     solved, _ = solve_sizes(task, bare, guide, frequency_hz, aim)
