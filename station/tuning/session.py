@@ -69,7 +69,7 @@ class TuningSession:
         self._stuck = np.zeros(len(layout), dtype=bool)
         self._stops: list[int] = []  # the row of the drive's path, for each step
         self._reasons: Sequence[str] | None = None  # for giving up
-        self._is_stale = self._was_sent_to_depths = False
+        self._is_stale = self._was_sent_to_depths = self._has_restarted = False
         self._proposal = Proposal("start", is_wide=True)
         self.history: list[Step] = []
 
@@ -231,11 +231,29 @@ class TuningSession:
         is_readable = coarse.surveys[-1].is_near
         if is_readable and (plan.is_near or self._idle_sweeps >= self._profile.patience // 2):
             return self._hand_over()
+        if self._idle_sweeps >= self._profile.patience // 2 and self._start_afresh():
+            return "coarse"
         if not is_stalled and self._drive.send(plan.positions, coarse.motors, plan.moving):
             return "coarse"
         if is_readable:
             return self._hand_over()
+        if self._start_afresh():
+            return "coarse"
         return GivingUp(tuple(describe_lost(coarse, self._layout, self._template, self._stuck)))
+
+    def _start_afresh(self) -> bool:
+        """Withdraw every screw and forget what was seen, once: from there a unit is easiest to read.
+
+        False if that is how this attempt began, or if a stuck screw explains the trouble.
+        """
+        layout, motors = self._layout, self._coarse.motors
+        was_withdrawn = (layout.lowest > -_END_OF_TRAVEL * (layout.highest - layout.lowest)).all()
+        if self._has_restarted or self._stuck.any() or (was_withdrawn and not self._expected):
+            return False
+        self._has_restarted, self._least_distance = True, np.inf
+        self._coarse = CoarseStage(self._template, layout, self._profile, {})
+        self._drive.send(layout.travel(motors)[0], motors)
+        return True
 
     def _hand_over(self) -> Purpose | GivingUp:
         """Begin a fine stage from the last sweep, with each screw's law near where it stands."""

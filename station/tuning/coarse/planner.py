@@ -18,6 +18,7 @@ _SHORTEST_PROBE_TURNS = 0.15  # three times the usual backlash
 _LONGEST_STEP_TURNS = 4.0
 _BEYOND_SIBLINGS_TURNS = 2.0  # the screws of a unit are tuned within about this of each other
 _SHALLOW_TURNS = 4.0  # from behind the wall, this is far short of any resonance or rod
+_RUN_IN = 0.62  # of its travel: deeper than a designer would tune a coupling's screw
 _MOST_TRAVEL = 0.92  # however deep the others are
 _FOLLOWED_STEP_TURNS = 1.5  # beyond that, and only after a move that plainly worked
 _WAITING_SWEEPS = 4  # by then the resonators are near the band, unless the couplings are far out
@@ -54,10 +55,14 @@ def plan_coarse_move(
     ]
     resonators = [screw for screw in screws if screw.on_resonator]
     tuned_depth = max((depth for screw in resonators if (depth := screw.tuned_depth)), default=None)
-    withdrawal = float(np.median([screw.here for screw in resonators] or [0]))
+    withdrawal = float(np.median([screw.travelled for screw in resonators] or [0]))
     deepest = np.array([screw.deepest(tuned_depth) for screw in screws])
     here = np.array([screw.here for screw in screws])
     goals = np.array([screw.goal(limit, withdrawal) for screw, limit in zip(screws, deepest, strict=True)])
+    if not any(len(fitted.tracks[n].seen) for n in np.flatnonzero(layout.on_resonator)):
+        # With nothing in view the screws may all be run in, so outward is tried first.
+        outward = [screw.outward() for screw in screws]
+        goals = np.where(layout.on_resonator, np.minimum(goals, outward), goals)
 
     # Two screws on one entry could not be told apart, so all but the first wait for the fine stage.
     is_first = np.isin(np.arange(len(layout)), np.unique(layout.own, return_index=True)[1])
@@ -86,8 +91,13 @@ class _Screw:
         self._laws, self._track, self._prior = laws, track, prior
         self.on_resonator, self._responds, self._is_lawful = on_resonator, responds, is_lawful
         self.here, self._offset, self._sigma = track.turns[-1], track.offset[-1], track.sigma[-1]
+        self._start = track.turns[0]
         self.is_seen = bool(np.isfinite(self._offset))
         self._handover = (_SAVED_HANDOVER if prior.saved else _HANDOVER)[on_resonator]
+
+    @property
+    def travelled(self) -> float:
+        return float(self.here - self._start)
 
     @property
     def remoteness(self) -> float:
@@ -118,18 +128,22 @@ class _Screw:
                 others_tuned_depth + _BEYOND_SIBLINGS_TURNS, _MOST_TRAVEL * (highest - lowest)
             )
         elif self.is_seen and not self._responds:  # so it is not deep, wherever its travel is counted from
-            limit = max(BLIND_TRAVEL * highest, _SHALLOW_TURNS)
+            limit = self._start + max(BLIND_TRAVEL * (highest - self._start), _SHALLOW_TURNS)
         else:
             limit = lowest + BLIND_TRAVEL * (highest - lowest)
+        if not (
+            self.on_resonator or self._sigma < _HANDOVER[0] or saved
+        ):  # a coupling is easily misread from afar
+            return float(max(min(limit, lowest + _RUN_IN * (highest - lowest)), self.here))
         if saved:
             limit = max(limit, lowest + saved.tuned_turns + 0.5)
         followed = _FOLLOWED_STEP_TURNS if self._is_lawful and self._track.follows else 0.0
         return float(min(max(limit, self.here + followed), highest))
 
     def goal(self, deepest: float, withdrawal: float) -> float:
-        """``withdrawal`` is where the resonators' screws typically stand."""
+        """``withdrawal`` is how far the resonators' screws have typically gone."""
         start, stride = self.here, _LONGEST_STEP_TURNS if self._responds else _BLIND_STEP_TURNS
-        if self._prior.saved and not self.here:
+        if self._prior.saved and not self.travelled:
             stride = np.inf
         if self.on_resonator and not self.is_seen:
             goal = _search(self._laws, self._prior.lowest, deepest)
@@ -148,6 +162,11 @@ class _Screw:
             )
         return float(np.clip(goal, self._prior.lowest, min(deepest, start + stride)))
 
+    def outward(self) -> float:
+        """A step out, unless it has been about as far out as it goes."""
+        is_withdrawn = self._track.turns.min() < self._prior.lowest + _BLIND_STEP_TURNS
+        return np.inf if is_withdrawn else self.here - _BLIND_STEP_TURNS
+
     @property
     def _is_vague(self) -> bool:
         """Whether it is a coupling's, and the sweep is too far off to show what that coupling needs."""
@@ -163,11 +182,11 @@ class _Screw:
     def _with_the_resonators(self, withdrawal: float) -> float:
         """Go in if plainly withdrawn, and come out if plainly run in. Otherwise wait for a nearer sweep."""
         lowest, highest = self._prior.lowest, self._prior.highest
-        is_run_in = self.here - lowest > BLIND_TRAVEL * (highest - lowest)
-        if is_run_in or self.here <= lowest + 2 or self.here > 0 or self._prior.saved:
+        is_run_in = self.here - lowest > _RUN_IN * (highest - lowest)
+        if is_run_in or self.here <= lowest + 2 or self.travelled > 0 or self._prior.saved:
             return goal if abs((goal := self._aim()) - self.here) > 0.4 else self.here
-        is_overdue = len(self._track.turns) > _WAITING_SWEEPS and not self.here and withdrawal < -2
-        return withdrawal if is_overdue else self.here
+        is_overdue = len(self._track.turns) > _WAITING_SWEEPS and not self.travelled and withdrawal < -2
+        return self.here + withdrawal if is_overdue else self.here
 
     def _aim(self) -> float:
         """Toward the tuned position, in the likelier direction, and more probably short of it than beyond."""

@@ -21,6 +21,7 @@ from station.tuning.profile import ActuatorProfile
 
 _RESONATOR_GAIN = 0.013  # of the frequency, per turn: field solutions of waveguide and coaxial screws alike
 _COUPLING_GAIN = 0.06  # of the coupling, per turn, from the same
+_MOST_TUNED = 0.9  # of the travel
 _MISREAD = (0.01, 0.001)  # the chance of a wrong offset, if it was located and if it was extracted
 _AGAINST_REVERSAL = 20.0  # twice the log of the odds
 
@@ -34,7 +35,15 @@ class CoarseStage:
     def __init__(
         self, template: Template, layout: ScrewLayout, profile: ActuatorProfile, saved: dict[int, SavedScrew]
     ) -> None:
-        self._template, self._layout, self._profile, self._saved = template, layout, profile, saved
+        self._template, self._layout, self._profile = template, layout, profile
+        travel = layout.highest - layout.lowest
+        # A law that is tuned near the end of this travel was counted from another.
+        self._saved = {
+            screw: replace(it, law=None)
+            if it.law and it.law.tuned_turns > _MOST_TUNED * travel[screw]
+            else it
+            for screw, it in saved.items()
+        }
         design = layout.vector(template.dcm)[layout.own]
         self._signs = np.where(layout.on_resonator | (design >= 0), 1.0, -1.0)
         self._gains = np.where(

@@ -20,6 +20,7 @@ NOTHING_MOVES = (
 _USELESS_GAIN = 0.03  # per turn: the weakest field-simulated coupling screws, at 1 mm a turn
 _SUSPECT, _DISCREPANT = 1.0, 2.0  # standard deviations
 _SKIPS_OF_A_JAM = 3  # in a row
+_MOVES_OF_A_SLIP = 3  # fewer fit some smooth law, whatever they did
 _MORE_BACKLASH = (0.0, 0.05, 0.12)  # turns beyond the stated, up to that of a worn coupler
 
 
@@ -61,11 +62,14 @@ def slipping_screws(posterior: ScrewPosterior, history: History) -> Flags:
     # A poor extraction makes many screws look a little wrong.
     consistent = posterior.clear & ((posterior.z_scores > _DISCREPANT).sum(axis=1) <= 3)
     suspects = set(np.flatnonzero((posterior.z_scores[consistent] > _SUSPECT).any(axis=0)).tolist())
+    moves = np.count_nonzero(np.diff(posterior.positions[history.stops], axis=0), axis=0)
+    suspects -= set(np.flatnonzero(moves < _MOVES_OF_A_SLIP).tolist())
     if history.profile.is_person or not suspects:
         return np.zeros(len(layout), dtype=bool)
 
     # A slip may have been put down to a poor extraction, and a move cut short to unstated backlash.
     inconsistent = frozenset(np.flatnonzero(~consistent).tolist())
+    hypothesis = replace(hypothesis, outdated=frozenset(hypothesis.saved_screws))  # only these moves count
     lenient = replace(hypothesis, noisy_moves=hypothesis.noisy_moves | inconsistent)
     strict = replace(hypothesis, noisy_moves=inconsistent, discarded=frozenset())
     slacker = [replace(layout, most_backlash=layout.most_backlash + more) for more in _MORE_BACKLASH]
