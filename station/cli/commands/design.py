@@ -16,6 +16,7 @@ from station.files.spec import load_spec
 from station.files.text import write_file
 from station.model.geometry import in_words
 from station.reports.drawing import drawing_format, save_drawing
+from station.reports.step import check_step_file, save_step
 from station.synthesis import Iterate
 from station.waveguide.design import Design, design
 from station.waveguide.design.tolerance import GOOD_YIELD, Yields
@@ -32,6 +33,9 @@ def command(
     drawing: Annotated[
         list[Path] | None, typer.Option(help="Save a dimensioned drawing (.svg or .dxf); may be repeated.")
     ] = None,
+    step: Annotated[
+        Path | None, typer.Option(help="Save the body, lid and inserts as solids (.step or .stp).")
+    ] = None,
     csv: shared.CsvOption = None,
     plot: shared.PlotOption = None,
     md_plot: shared.MdPlotOption = None,
@@ -44,9 +48,11 @@ def command(
 ) -> None:
     """Design a waveguide filter: its dimensions, and the template that describes them."""
     drawings = drawing or []
-    shared.check_destinations(spec, output, s2p, bench, csv, *drawings, plots=[plot, md_plot])
+    shared.check_destinations(spec, output, s2p, bench, step, csv, *drawings, plots=[plot, md_plot])
     for path in drawings:
         drawing_format(path)
+    if step:
+        check_step_file(step, te10_only=te10_only)
     console = terminal(as_json)
     wanted = load_spec(spec)
     if bench and not wanted.manufacture.screws:
@@ -55,11 +61,11 @@ def command(
         wanted,
         te10_only=te10_only,
         span_hz=view.parse_span(span),
-        progress=lambda step: console.print(step, style="dim"),
+        progress=lambda stage: console.print(stage, style="dim"),
     )
-    spared = shared.files_to_spare(output, bench, *drawings, met=result.met)
+    spared = shared.files_to_spare(output, bench, step, *drawings, met=result.met)
     result = replace(result, warnings=(*result.warnings, *spared.values()))
-    output, bench = (None if path in spared else path for path in (output, bench))
+    output, bench, step = (None if path in spared else path for path in (output, bench, step))
     drawings = [path for path in drawings if path not in spared]
 
     shared.save_outputs(result.template, {}, output=output, csv=csv, plot=None, md_plot=md_plot)
@@ -76,9 +82,12 @@ def command(
         write_file(bench, format_designed_bench(result.template.name, result.geometry))
     for path in drawings:
         save_drawing(result.geometry, path, title=result.template.name, sensitivities=result.sensitivities)
+    if step:
+        cautions = save_step(result.geometry, step, title=result.template.name)
+        result = replace(result, warnings=(*result.warnings, *cautions))
 
     _show(console, result, history)
-    shared.print_saved(console, output, s2p, bench, *drawings, csv, plot, md_plot)
+    shared.print_saved(console, output, s2p, bench, *drawings, step, csv, plot, md_plot)
     for warning in result.warnings:
         print_warning(warning)
     if as_json:
