@@ -69,6 +69,8 @@ def notes(housing: Housing) -> list[str]:
         found.append("A positive offset is to the right of the centre line, seen from port 1.")
     if geometry.screws:
         found.append("Screw depths are from the inside of the lid. Deliver every screw flush with it.")
+    else:
+        found.append("There are no tuning screws, so the response rests on the tolerance alone.")
     return [*found, "dB / 10 um: return loss lost, before tuning, if that one dimension is 0.010 mm out."]
 
 

@@ -13,6 +13,7 @@ from station.model.entries import canonical_entry, self_couplings
 from station.model.geometry import Geometry, TuningScrew
 from station.model.screw import Screw
 from station.model.template import Template
+from station.model.units import format_frequency
 from station.simulation.settings import USUAL_Q, UnitSettings
 from station.waveguide.cascade import filter_s
 from station.waveguide.center import Center
@@ -83,7 +84,12 @@ class MilledPart:
         Below cutoff it reflects everything, as it does just above.
         """
         lowest_hz, highest_hz = frequency_range(self._part.guide)
-        seen_hz = np.maximum(frequency_hz * (1 + shift * self._band.fractional / 2), lowest_hz)
+        if frequency_hz.max() > highest_hz:
+            raise InputError(
+                f"a milled unit in this guide is simulated up to {format_frequency(highest_hz)}; lower the "
+                "analyser's stop"
+            )
+        seen_hz = np.clip(frequency_hz * (1 + shift * self._band.fractional / 2), lowest_hz, highest_hz)
         step_hz = _SPAN_STEP * self._band.center_hz
         survey_hz = (
             max(step_hz * math.floor(frequency_hz.min() / step_hz - 0.5), lowest_hz),

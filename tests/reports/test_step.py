@@ -146,3 +146,18 @@ def test_refusals_name_their_remedy(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"pip install 'filter-station\[step\]'"):
         step.save_step(EVERY_KIND, tmp_path / "a.step", title="")
     assert not list(tmp_path.iterdir())
+
+
+def test_design_saves_the_solid_and_passes_on_its_warnings(cad, cli, tmp_path):
+    spec, solid = tmp_path / "one.toml", tmp_path / "one.step"
+    spec.write_text(
+        'name = "one"\norder = 1\ncenter = "11 GHz"\nbandwidth = "20 MHz"\nreturn_loss_db = 20\n'
+        'waveguide = "WR75"\n[couplings]\n'
+        + "".join(f'{entry} = {{ element = "window", thickness_mm = 1 }}\n' for entry in ("S-1", "1-L"))
+    )
+    assert cli("design", spec, "--step", tmp_path / "one.igs").status == 2
+    outcome = cli("design", spec, "--step", solid, "--json")
+    assert outcome.status == 0 and "sharp inside corners" in outcome.err
+    body = cad.import_step(solid).children[0]
+    (length,) = outcome.json["lengths_mm"]
+    assert crossings(cad, body, (0, 9, 4), "X") == pytest.approx([0, 1, 1 + length, 2 + length])

@@ -106,9 +106,11 @@ def test_the_cavities_scatter_as_the_tolerance_implies(template):
     assert 0.4 * of_length < np.sqrt(np.mean(np.square(offsets))) < 1.2 * of_length
 
 
-def test_below_cutoff_nothing_passes(template):
-    sweep = made(template, UnitSettings.perfect(model="geometry")).true_sweep(np.array([1e9, 7e9]))
-    assert np.abs(sweep.s[:, 1, 0]).max() < 1e-6
+def test_sweeps_beyond_the_solvers_range(template):
+    unit = made(template, UnitSettings.perfect(model="geometry"))
+    assert np.abs(unit.true_sweep(np.array([1e9, 7e9])).s[:, 1, 0]).max() < 1e-6  # below cutoff
+    with pytest.raises(InputError, match="lower the analyser's stop"):
+        unit.true_sweep(np.array([12e9, 26e9]))
 
 
 def test_the_tuners_laws_are_those_of_the_part(template):
