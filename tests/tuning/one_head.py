@@ -35,7 +35,10 @@ class HeadBench:
 
     def __init__(self, template, settings, *, screws=None, offsets=None, head=DirectHead):
         self.template = template
-        self.unit = SimulatedUnit(template, screws or default_screws(template, settings), settings, offsets)
+        if screws is None:  # cross couplings are fixed probes, which the other screws must make up for
+            screws = default_screws(template, settings)
+            screws = [screw for screw in screws if screw.entry not in template.dcm.cross_couplings]
+        self.unit = SimulatedUnit(template, screws, settings, offsets)
         self.analyser = DirectAnalyser(self.unit, self.unit.usual_frequencies)
         self.head = head(self.unit, folded_places(self.unit.screws, template.order))
 

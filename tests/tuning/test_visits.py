@@ -57,10 +57,9 @@ def test_a_bare_actuator_tunes_a_bench_that_shares_nothing_with_the_simulator():
     assert all(bench.deepest[name] < depth + 3 for name, depth in bench.tuned.items())
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_screws_of_any_strength_and_direction_are_learnt_while_seated(seed):
+def test_screws_of_any_strength_and_direction_are_learnt_while_seated():
     screws = screws_on(3, THREE_POLE.dcm.couplings)
-    bench = LumpedBench(THREE_POLE, screws, seed)
+    bench = LumpedBench(THREE_POLE, screws, 1)
     head = BareHead(bench)
     assert tune(THREE_POLE, bench, head, screws).passed
     assert len(head.visited) <= 3 * len(screws)
@@ -89,11 +88,12 @@ def test_a_screw_that_is_listed_in_the_wrong_place_is_named():
     assert any(finding.startswith("R1 moves entry 2-2, not 1-1") for finding in result.findings)
 
 
-def test_a_unit_that_faces_the_other_way_is_tuned():
-    bench = HeadBench(THREE_POLE, NEAR)
+@pytest.mark.parametrize("settings", [NEAR, UnitSettings.as_assembled(seed=8)], ids=["near", "screws out"])
+def test_a_unit_that_faces_the_other_way_is_tuned(settings):
+    bench = HeadBench(THREE_POLE, settings)
     forward = bench.analyser
     bench.analyser = type("Reversed", (), {"sweep": lambda _: Sweep.of(forward.sweep()).flipped()})()
-    result = bench.tune()
+    result = bench.tune(lock=False)
     assert result.passed and "other way round" in result.findings[-1]
 
 

@@ -14,7 +14,7 @@ from station.model.entries import entry_nodes
 from station.model.sweep import Sweep
 from station.tuning.coarse.diagnosis import describe_lost, describe_silent, shows_no_unit
 from station.tuning.coarse.stage import CoarseStage
-from station.tuning.coarse.survey import NEAR, from_extraction, may_be_near, resonator_rows, transmits
+from station.tuning.coarse.survey import NEAR, Survey, from_extraction, may_be_near, resonator_rows, transmits
 from station.tuning.estimation.extracted_sweep import ExtractedSweep
 from station.tuning.estimation.saved_screws import SavedScrew
 from station.tuning.layout import STRONG_PULL, Flags, ScrewLayout
@@ -26,12 +26,37 @@ _MOST_MOVES = 10  # in one visit
 _ARRIVED = 0.4  # in M0: from here the couplings can be read, and the resonator is visited again in any case
 _USUAL_PULL = 0.2  # in M0: of a coupling's screw on each of its resonators, from withdrawn to tuned
 _MOST_AIM_OFF = 0.8  # in M0
+_PLAIN = 5.0  # standard deviations
 _NEARLY_TUNED = 1.0
 _END_OF_TRAVEL = 0.15  # a screw that starts within this share of an end was withdrawn, or run in
 
 
 class CannotTuneError(Exception):
     """Its arguments are the findings."""
+
+
+class _OneHeadStage(CoarseStage):
+    """With one head there are no cables to cross, and the first screw shows which way the unit faces."""
+
+    def observe(self, sweep: Sweep, shafts: Reals) -> Survey:
+        found, straight = super().observe(sweep, shafts), np.arange(len(shafts))
+        if (self.motors != straight).any():
+            self.motors, self._fitted = straight, None
+        return found
+
+    def _faces_the_other_way(self) -> bool:
+        """Whether the one screw that was turned so far has moved the mirror image of its resonator."""
+        turned = np.flatnonzero(self._shafts[-1] != self._shafts[0])
+        if len(turned) != 1 or self.is_reversed or not self._layout.on_resonator[turned[0]]:
+            return False
+        rows, first, last = resonator_rows(self._template), self.surveys[0], self.surveys[-1]
+        # A resonator that comes into view, or leaves it, has moved.
+        has_moved = np.isfinite(first.offset) != np.isfinite(last.offset)
+        has_moved |= np.abs(last.offset - first.offset) > _PLAIN * np.hypot(first.sigma, last.sigma)
+        own = int(self._layout.own[turned[0]])
+        return bool(
+            has_moved[rows[-1 - rows.index(own)]] and not has_moved[own] and own in (rows[0], rows[-1])
+        )
 
 
 def stage_for(
@@ -46,7 +71,7 @@ def stage_for(
     }
     part = replace(layout, names=tuple(layout.names[screw] for screw in kept), **by_screw)
     expected = {place: saved[screw] for place, screw in enumerate(kept) if screw in saved}
-    return CoarseStage(run.template, part, run.profile, expected), part
+    return _OneHeadStage(run.template, part, run.profile, expected), part
 
 
 def is_at_an_end(layout: ScrewLayout) -> Flags:
@@ -146,6 +171,6 @@ class ResonatorApproach:
             if np.isfinite(offset) and (stage.laws.responds[screw] or stage.laws.priors[screw].saved):
                 short = laws.quantile(laws.turns_for(-laws.withdrawn - self._pulls[screw]), 0.5)
                 goal = min(goal, short, key=lambda turns: turns * laws.quantile(laws.direction, 0.5))
-            if self.stuck[screw] or not self._head.turn(self.screws[stage.motors[screw]], goal):
+            if self.stuck[screw] or not self._head.turn(self.screws[screw], goal):
                 return
             self.observe(self._head.sweep(is_wide=True), "coarse")

@@ -44,6 +44,7 @@ class Servo:
         self.run, self.head, self.screws, self.unit = run, head, screws, unit
         self.finest_turns = run.profile.precision.turns if run.profile.is_person else _FINEST_TURNS
         self._may_be_reversed = True
+        self._suspects: set[tuple[int, str]] = set()
         self._aims: dict[tuple[int, frozenset[int]], Aim] = {}
 
     def aim(self, free: Sequence[int]) -> Aim:
@@ -177,7 +178,7 @@ class Servo:
     def _moves_another(self, screw: int, change: Reals, sigma: Reals) -> bool:
         """Whether a move plainly changed an entry that is not the screw's, and hardly changed its own.
 
-        If that entry is its mirror image, the unit faces the other way. Otherwise the screw is at fault.
+        If that entry is its mirror image, the unit faces the other way. If it recurs, the screw is at fault.
         """
         it, layout, order = self.screws[screw], self.run.layout, self.run.template.order
         sizes = np.abs(change)
@@ -191,6 +192,8 @@ class Servo:
         if moved in mirrored and self._may_be_reversed:
             self._may_be_reversed = False
             self.unit.exchange_ports()
+        elif (screw, moved) not in self._suspects:  # once may be a poor extraction
+            self._suspects.add((screw, moved))
         else:
             it.fault = (
                 f"{layout.names[screw]} moves entry {moved}, not {layout.entries[it.own]}. "
