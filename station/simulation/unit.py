@@ -146,16 +146,12 @@ class DirectAnalyser:
 
 
 def default_screws(template: Template, settings: UnitSettings | None = None) -> list[Screw]:
-    """A screw on each resonator and coupling. The cross couplings of an assembled unit are fixed probes.
-
-    A unit made from the geometry has the screws of its design.
-    """
+    """A screw on each resonator and coupling; for a unit made from the geometry, those of its design."""
     if settings and template.geometry and is_milled(template, settings):
         return screws_from_flush(template.geometry)
-    order, dcm = template.order, template.dcm
+    screws = list(screws_on(template.order, template.dcm.couplings))
     if settings is None or settings.start == "detuned":
-        return list(screws_on(order, dcm.couplings))
-    screws = screws_on(order, [entry for entry in dcm.couplings if entry not in dcm.cross_couplings])
+        return screws
     return [replace(screw, min_turns=-_AMPLE_TURNS, max_turns=_AMPLE_TURNS) for screw in screws]
 
 
