@@ -174,7 +174,10 @@ class TuningSession:
         if found is None or fine.tracker.last is None:
             return None
         first = from_extraction(fine.tracker.last, self._template)
-        detuning = np.nanmax(np.abs(first.offset[resonator_rows(self._template)]), initial=0)
+        rows = resonator_rows(template)
+        detuning = np.nanmax(np.abs(first.offset[rows]), initial=0)
+        if np.isnan(first.offset[[rows[0], rows[-1]]]).any():  # nothing screens these, so they are far out
+            return None
         if detuning > (_NEARLY_TUNED if at_an_end or not first.fits else NEAR):
             return None
         self._fine, self._fine_stages = fine, 1

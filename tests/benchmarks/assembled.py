@@ -23,7 +23,8 @@ BLAME = re.compile(r"(\S+) (?:is|seems|and \S+ are) (?:stuck|slipping|swapped)")
 
 def run(template, seed, product_seed, saved=None, **changes):
     settings = UnitSettings.as_assembled(seed=seed, product_seed=product_seed, unloaded_q=5000, **changes)
-    return tune_unit(template, default_screws(template, settings), saved, settings)
+    screws = [it for it in default_screws(template, settings) if it.entry not in template.dcm.cross_couplings]
+    return tune_unit(template, screws, saved, settings)
 
 
 def blamed(outcome):

@@ -36,11 +36,17 @@ def shows_no_unit(coarse: CoarseStage, layout: ScrewLayout, template: Template) 
 
 def describe_silent(coarse: CoarseStage, layout: ScrewLayout, stuck: Flags) -> Iterator[str]:
     """The screws that went as far as is safe without any effect."""
+    if not stuck.any():
+        return
+    at_an_end = np.array([track.turns.max() for track in coarse.laws.tracks]) >= layout.highest
     if stuck[layout.on_resonator].all() and stuck.sum() > 1:
         yield NOTHING_MOVES
         return
     for screw in np.flatnonzero(stuck).tolist():
         turns = np.ptp(coarse.laws.tracks[screw].turns)
+        if at_an_end[screw] and at_an_end.sum() > 1:
+            yield f"{layout.names[screw]} is out of travel: {turns:.1f} turns did not reach its cavity."
+            continue
         yield (
             f"{layout.names[screw]} is stuck: {turns:.1f} turns did not change entry "
             f"{layout.entry_of(screw)}. Check its lock nut, coupler and cable, "

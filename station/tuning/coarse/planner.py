@@ -152,7 +152,7 @@ class _Screw:
         elif abs(self._offset) < max(_SETTLED[self.on_resonator], 1.5 * self._sigma):
             goal = self.here
         elif self.is_idle:  # it is behind the wall or stuck, and only going in will tell which
-            start = self._track.turns.max()
+            start = self._track.turns[self._watched].max()
             goal = max(self._probe(), start + _FOLLOWED_STEP_TURNS)
         else:
             goal = (
@@ -170,20 +170,35 @@ class _Screw:
     @property
     def _is_vague(self) -> bool:
         """Whether it is a coupling's, and the sweep is too far off to show what that coupling needs."""
-        return not (self.on_resonator or self._sigma < _HANDOVER[0] or abs(self._offset) > 2.5 * self._sigma)
+        is_plainly_out = abs(self._offset) > 2.5 * self._sigma and not self._is_run_in
+        return not (self.on_resonator or self._sigma < _HANDOVER[0] or is_plainly_out)
+
+    @property
+    def _is_run_in(self) -> bool:
+        return bool(self.here - self._prior.lowest > _RUN_IN * (self._prior.highest - self._prior.lowest))
+
+    @property
+    def _watched(self) -> np.ndarray:
+        """The sweeps that showed its entry so closely that any useful effect would have shown."""
+        track = self._track
+        return track.seen[(track.sigma[track.seen] < _SETTLED[0]) | self.on_resonator]
 
     @property
     def _idle_turns(self) -> float:
-        """The range over which it was watched so closely that any useful effect would have shown."""
-        track = self._track
-        watched = track.seen[(track.sigma[track.seen] < _SETTLED[0]) | self.on_resonator]
-        return float(np.ptp(track.turns[watched])) if len(watched) and not self._responds else 0.0
+        """The range over which it was watched, if that showed not even a hint of an effect."""
+        track, watched = self._track, self._watched
+        if self._responds or not len(watched):
+            return 0.0
+        ends = watched[[track.turns[watched].argmin(), track.turns[watched].argmax()]]
+        has_hint = np.diff(track.offset[ends])[0] > 1.5 * np.hypot(*track.sigma[ends])
+        return 0.0 if has_hint else float(np.ptp(track.turns[ends]))
 
     def _with_the_resonators(self, withdrawal: float) -> float:
         """Go in if plainly withdrawn, and come out if plainly run in. Otherwise wait for a nearer sweep."""
         lowest, highest = self._prior.lowest, self._prior.highest
-        is_run_in = self.here - lowest > _RUN_IN * (highest - lowest)
-        if is_run_in or self.here <= lowest + 2 or self.travelled > 0 or self._prior.saved:
+        if self._is_run_in and not self._prior.saved:
+            return min(self._aim(), (lowest + highest) / 2)
+        if self.here <= lowest + 2 or self.travelled > 0 or self._prior.saved:
             return goal if abs((goal := self._aim()) - self.here) > 0.4 else self.here
         is_overdue = len(self._track.turns) > _WAITING_SWEEPS and not self.travelled and withdrawal < -2
         return self.here + withdrawal if is_overdue else self.here

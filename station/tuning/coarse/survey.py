@@ -74,11 +74,12 @@ def survey(
 
 
 def may_be_near(sweep: Sweep, template: Template) -> bool:
-    """Whether a first sweep is worth extracting: it passes the band, or all that it shows is near."""
+    """Whether a first sweep is worth extracting: it passes the band, or shows its ends and all is near."""
     if transmits(sweep, template, _PASSES_THE_BAND) or not transmits(sweep, template, _TRANSMITS / 10):
         return transmits(sweep, template)
     located, rows = locate_resonators(sweep, template), resonator_rows(template)
-    return bool(np.abs(located.offset[rows][located.seen[rows]]).max(initial=0) < 1.2 * NEAR)
+    shows_ends = located.seen[rows[0]] and (sweep.one_path or located.seen[rows[-1]])
+    return bool(shows_ends and np.abs(located.offset[rows][located.seen[rows]]).max(initial=0) < 1.2 * NEAR)
 
 
 def resonator_rows(template: Template) -> list[int]:

@@ -21,6 +21,7 @@ _USELESS_GAIN = 0.03  # per turn: the weakest field-simulated coupling screws, a
 _SUSPECT, _DISCREPANT = 1.0, 2.0  # standard deviations
 _SKIPS_OF_A_JAM = 3  # in a row
 _MOVES_OF_A_SLIP = 3  # fewer fit some smooth law, whatever they did
+_LOCAL_TURNS = 3.0  # over more than this, a sound screw too strays from the local law
 _MORE_BACKLASH = (0.0, 0.05, 0.12)  # turns beyond the stated, up to that of a worn coupler
 
 
@@ -62,8 +63,12 @@ def slipping_screws(posterior: ScrewPosterior, history: History) -> Flags:
     # A poor extraction makes many screws look a little wrong.
     consistent = posterior.clear & ((posterior.z_scores > _DISCREPANT).sum(axis=1) <= 3)
     suspects = set(np.flatnonzero((posterior.z_scores[consistent] > _SUSPECT).any(axis=0)).tolist())
-    moves = np.count_nonzero(np.diff(posterior.positions[history.stops], axis=0), axis=0)
-    suspects -= set(np.flatnonzero(moves < _MOVES_OF_A_SLIP).tolist())
+    # A move tells of a screw only if the pulls of the others do not swamp it.
+    pulls = (
+        np.abs(posterior.expected) @ np.abs(posterior.model.directions[layout.own] - np.eye(len(layout))).T
+    )
+    moves = np.count_nonzero(np.abs(posterior.expected) > pulls / 2, axis=0)
+    suspects -= set(np.flatnonzero((moves < _MOVES_OF_A_SLIP) | (posterior.explored > _LOCAL_TURNS)).tolist())
     if history.profile.is_person or not suspects:
         return np.zeros(len(layout), dtype=bool)
 
