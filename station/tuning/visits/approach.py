@@ -120,14 +120,7 @@ class ResonatorApproach:
         template = self._run.template
         found = self.stage.observe(sweep, self._head.positions[self.screws])
         m0 = (self._layout.vector(template.dcm) + found.offset)[resonator_rows(template)]
-        resonators_hz = {
-            node: float(template.band.frequency(-value))
-            for node, value in enumerate(m0, 1)
-            if np.isfinite(value)
-        }
-        self._head.judge(
-            purpose, sweep, found.extracted.extraction if found.extracted else None, resonators_hz
-        )
+        self._head.judge(purpose, sweep, found.extracted.extraction if found.extracted else None, m0)
 
     def bring_in(self) -> ExtractedSweep:
         """Visit the resonators until a matrix can be extracted, or raise ``CannotTuneError``."""

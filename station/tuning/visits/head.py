@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from station.acceptance import SweepError, as_specified, assess, check_grid
 from station.extraction import Extraction
 from station.model.arrays import Reals
+from station.model.entries import self_couplings
 from station.model.sweep import Sweep
 from station.model.template import Template
 from station.tuning.bench import Actuator, Analyser
@@ -128,9 +129,18 @@ class Head:
         purpose: Purpose,
         sweep: Sweep,
         extraction: Extraction | None,
-        resonators_hz: Mapping[int, float] | None = None,
+        located: Reals | None = None,
     ) -> Step:
-        found = assess(sweep, self._run.template, extraction=extraction)
+        """Add a step. ``located`` is each resonator's M0, or NaN, for a sweep that may have no extraction."""
+        template = self._run.template
+        if located is None and extraction:
+            located = np.array([extraction.dcm.m0[entry] for entry in self_couplings(template.order)])
+        resonators_hz = {
+            node: float(template.band.frequency(-m0))
+            for node, m0 in enumerate(() if located is None else located, 1)
+            if np.isfinite(m0)
+        }
+        found = assess(sweep, template, extraction=extraction)
         if found.bench_fault and (not self.history or self.history[-1].doubt):  # once may be a knocked cable
             raise SweepError(f"the sweep cannot be judged: {found.doubt}")
         step = Step(
@@ -141,7 +151,7 @@ class Head:
             extraction,
             found.verdict,
             found.doubt,
-            resonators_hz or {},
+            resonators_hz,
             screw="" if self.seated_on is None else self._names[self.seated_on],
             locked=frozenset(self._names[screw] for screw in np.flatnonzero(self.locked)),
         )
