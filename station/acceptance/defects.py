@@ -75,7 +75,37 @@ def find_defects(inspection: Inspection, checks: Sequence[MeasuredCheck]) -> lis
     if not all(each.fails_broadly for each in checks if each.requirement.port):  # else it is far from tuned
         defects = [*_smoothing(inspection, checks, points), *defects]
         defects += _flat_loss(inspection, stopband)
-    return defects
+    return [*defects, *_load_match(inspection)]
+
+
+def _load_match(inspection: Inspection) -> Iterator[Defect]:
+    """It adds S21 S12 times itself to a reflection, and S22 times itself to S21 as a share, in any phase."""
+    sweep = inspection.sweep
+    if not sweep.load_match:
+        return
+    echo = sweep.load_match * np.abs(inspection.traces.values[inspection.passband, S21]).max(initial=0) ** 2
+    stopband_db, match = 20 * np.log10(1 + sweep.load_match), inspection.requirements[0].allowed_ratio
+    error_db = {
+        "rejection": stopband_db,
+        "insertion_loss": match * stopband_db,
+        "ripple": 2 * match * stopband_db,
+    }
+
+    def could_turn(each: MeasuredCheck) -> bool:
+        if each.requirement.port:
+            return bool(abs(10 ** (-each.check.value / 20) - each.requirement.allowed_ratio) < echo)
+        return bool(abs(each.check.margin) < error_db.get(each.check.kind, 0))
+
+    left = f"{loss_db(np.asarray(sweep.load_match)):.0f} dB"
+    if not sweep.one_path:
+        left = f"up to {left}, beyond what the two sweeps show of it"
+    yield Defect(
+        f"the analyser leaves its load match uncorrected ({left}), so a return loss must read "
+        f"{loss_db(np.asarray(max(match - echo, 1e-3))):.1f} dB to prove its limit; use 'station calibrate' on "
+        "a NanoVNA, or keep a 10 dB pad on port 2 inside the calibration and state load_match_db for the bench",
+        "slight",
+        could_turn,
+    )
 
 
 def _reflection(

@@ -13,6 +13,7 @@ from station.acceptance.defects import Defect, find_defects
 from station.acceptance.diagnosis import POOR_FIT, likely_cause
 from station.acceptance.interpolation import S21
 from station.acceptance.limits import judged_band_hz
+from station.acceptance.load_match import with_less_load_match
 from station.acceptance.marginal import describe_marginal
 from station.acceptance.verdict import Verdict
 from station.errors import SweepError
@@ -52,7 +53,11 @@ def as_specified(sweep: Sweep | skrf.Network, template: Template) -> Sweep:
 
     Extract from this and plot this. Applying it twice changes nothing.
     """
-    return deembed(measured_part(Sweep.of(sweep)), template.limits.ports)
+    sweep, ports = measured_part(Sweep.of(sweep)), template.limits.ports
+    is_bare = not (any(ports.pads_db) or any(ports.fixtures)) and ports.impedance_ohm in (None, sweep.ohms)
+    if sweep.load_match and is_bare and not (sweep.one_path or sweep.deembedded):
+        return replace(with_less_load_match(sweep, template), deembedded=True)
+    return deembed(sweep, ports)
 
 
 def judge(

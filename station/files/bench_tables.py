@@ -38,6 +38,7 @@ class AnalyserTable(Table):
     timeout_s: Annotated[float, Field(ge=0.1, le=3600)] = AnalyserSettings.timeout_s
     allow_uncalibrated: bool = False
     impedance_ohm: Annotated[float, Field(ge=1, le=1000)] = AnalyserSettings.impedance_ohm
+    load_match_db: Annotated[float, Field(ge=6, le=80)] = AnalyserSettings.load_match_db
     start: Frequency | None = None
     stop: Frequency | None = None
     points: Annotated[int, Field(ge=2, le=MAX_POINTS)] | None = None
@@ -71,6 +72,7 @@ class AnalyserTable(Table):
             self.driver,
             (folder / self.host_calibration).absolute() if self.host_calibration else None,
             self.impedance_ohm,
+            self.load_match_db,
         )
 
 
@@ -83,6 +85,7 @@ def analyser_keys(settings: AnalyserSettings) -> dict[str, Any]:
         "timeout_s": settings.timeout_s,
         "allow_uncalibrated": settings.allow_uncalibrated,
         "impedance_ohm": settings.impedance_ohm,
+        "load_match_db": settings.load_match_db,
         **{key.removesuffix("_hz"): value for key, value in settings.stimulus.changes.items()},
     }
     return {key: value for key, value in keys.items() if value is not None}

@@ -22,7 +22,7 @@ from station.model.arrays import Complexes, Reals
 from station.model.deembedding import renormalise
 from station.model.sweep import Sweep, both_ways
 from station.model.units import format_frequency
-from station.model.validity import measured_part
+from station.model.validity import describe_load_match, measured_part, stated_load_match
 
 if TYPE_CHECKING:
     import skrf
@@ -94,6 +94,8 @@ def parse_ports(typed: str) -> tuple[int, int]:
 def format_touchstone(sweep: Sweep, comment: str = "") -> str:
     text = io.StringIO()
     text.writelines(f"! {line}\n" for line in comment.splitlines())
+    if sweep.load_match:
+        text.write(f"! {describe_load_match(sweep)}\n")
     text.write(f"# Hz S RI R {sweep.ohms:g}\n")
     pairs = np.ascontiguousarray(sweep.s.swapaxes(1, 2), dtype=complex).reshape(-1, 4).view(float)
     np.savetxt(text, np.column_stack([sweep.frequency_hz, pairs]), fmt=["%.17g"] + ["% .12e"] * 8)
@@ -108,7 +110,8 @@ def _parse(data: bytes, source: str, ports: tuple[int, int] | None, *, allow_one
     check_size(len(data), MAX_BYTES, source)
     text = decode(data, source)
     with located(source):
-        return _interpret(scan_text(text), ports, allow_one_path=allow_one_path)
+        sweep = _interpret(scan_text(text), ports, allow_one_path=allow_one_path)
+    return replace(sweep, load_match=stated_load_match(sweep))
 
 
 def _interpret(scan: Scan, ports: tuple[int, int] | None, *, allow_one_path: bool) -> Sweep:

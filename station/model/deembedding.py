@@ -104,7 +104,19 @@ def deembed(sweep: Sweep, ports: Ports) -> Sweep:
         s, ohms = renormalise(s, ohms, ports.impedance_ohm), ports.impedance_ohm
     if sweep.one_path:
         s[:, 0, 1], s[:, 1, 1] = s[:, 1, 0], 0
-    return replace(sweep, frequency_hz=frequency_hz, s=s, ohms=ohms, deembedded=True)
+    # The echo of the load crosses a pad twice.
+    load_match = sweep.load_match * 10 ** (-(ports.pads_db[1] if sweep.one_path else min(ports.pads_db)) / 10)
+    return replace(sweep, frequency_hz=frequency_hz, s=s, ohms=ohms, deembedded=True, load_match=load_match)
+
+
+def without_load_match(both_ways: Complexes, load_match: Complexes) -> Complexes:
+    """S, from one-path sweeps of a unit forward and turned round, into a load with this reflection.
+
+    Each column holds the waves b that left the unit. The load sent part of the transmitted one back, which
+    makes the incident waves a known too, and S = b a^-1.
+    """
+    incident = np.eye(2) + load_match[:, None, None] * both_ways * (1 - np.eye(2))
+    return np.asarray(both_ways @ np.linalg.inv(incident))
 
 
 def embed(frequency_hz: Reals, s: Complexes, ports: Ports) -> Complexes:

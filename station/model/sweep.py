@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import skrf
 
 MAX_POINTS = 500_001
+USUAL_LOAD_MATCH = 10 ** (-30 / 20)  # of a NanoVNA's port 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Sweep:
 
     In a ``one_path`` sweep only S11 and S21 were measured: S12 repeats S21, and S22 is zero and means
     nothing. ``header`` holds the comment lines at the top of the file that it came from.
+    ``load_match`` is the most that the analyser's receiving port may reflect, if that is not corrected.
     """
 
     frequency_hz: Reals
@@ -32,6 +34,7 @@ class Sweep:
     ohms: float = 50.0  # what ``s`` is referred to
     file_ohms: float | None = None  # what its file was referred to, if the reader renormalised it
     deembedded: bool = False  # already the unit's own: a template's pads and fixtures are not in it
+    load_match: float = 0.0
 
     def __post_init__(self) -> None:
         points = len(self.frequency_hz)
@@ -82,4 +85,5 @@ def both_ways(forward: Sweep, turned: Sweep) -> Sweep:
         raise InputError("they hold the same sweep; turn the unit round, and sweep it again")
     s = np.stack([forward.s[:, :, 0], turned.s[:, ::-1, 0]], axis=2)
     header = tuple(dict.fromkeys(forward.header + turned.header))
-    return Sweep(forward.frequency_hz, s, header=header, ohms=forward.ohms)
+    load_match = max(forward.load_match, turned.load_match) or USUAL_LOAD_MATCH
+    return Sweep(forward.frequency_hz, s, header=header, ohms=forward.ohms, load_match=load_match)

@@ -8,7 +8,7 @@ import numpy as np
 from station.errors import SweepError
 from station.model.arrays import loss_db
 from station.model.noise import noise_rms
-from station.model.sweep import Sweep
+from station.model.sweep import USUAL_LOAD_MATCH, Sweep
 
 COPIED_NOTE = "S22 is a copy of S11, so only S11 and S21 were measured, and only they are used"
 
@@ -24,6 +24,8 @@ _ALL_OFF = re.compile(
     r"|^(?:uncorrected|uncalibrated|raw)[. ]data$",
     re.IGNORECASE | re.MULTILINE,
 )
+_LOAD_MATCH = re.compile(r"\bload match: (\d{1,3}(?:\.\d+)?) dB, not corrected")
+_ONE_PATH_ANALYSER = re.compile(r"nanovna|litevna|fieldfox|\bN99\d\d[A-D]\b", re.IGNORECASE)
 _FULL_CALIBRATION = "measure all four S-parameters with a full two-port calibration"
 
 
@@ -62,6 +64,19 @@ def correction_was_off(sweep: Sweep) -> bool:
     if len(off) > 4:  # a larger file, of which other ports may have been left out of the calibration
         return all(off)
     return any(off[:2] if sweep.one_path else off) or bool(_ALL_OFF.search(header))
+
+
+def describe_load_match(sweep: Sweep) -> str:
+    """The line of a file's header that `stated_load_match` reads."""
+    return f"load match: {-20 * np.log10(sweep.load_match):.1f} dB, not corrected"
+
+
+def stated_load_match(sweep: Sweep) -> float:
+    """What its header says is left uncorrected, or implies by naming a one-path analyser; otherwise 0."""
+    header = "\n".join(sweep.header)
+    if stated := _LOAD_MATCH.search(header):
+        return 10 ** (-float(stated[1]) / 20)
+    return USUAL_LOAD_MATCH if sweep.one_path and _ONE_PATH_ANALYSER.search(header) else 0.0
 
 
 def gross_fault(sweep: Sweep) -> str:

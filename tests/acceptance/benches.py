@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from station.acceptance import SweepError, judge
 from station.model.limits import Limits, Mask
 from station.model.response import response
-from station.model.sweep import Sweep
+from station.model.sweep import USUAL_LOAD_MATCH, Sweep
 from tests.acceptance.units import bundled, chebyshev, dense_loss_db, detuned, grid
 
 LEAST_MARGINS_DB = np.array([0.4, 0.15, 0.8])  # of return loss, insertion loss and rejection
@@ -109,9 +109,9 @@ def adapters(frequency_hz, s, random):
     return gamma + passed @ np.linalg.solve(np.eye(2) + s @ gamma.conj(), s) @ passed
 
 
-def turned_round(frequency_hz, s, random):
-    """Two one-path sweeps with a floor of -70 dB, into a load of 30 dB that is not corrected."""
-    load, seen = echoes(frequency_hz, 30, random)[:, 0, 0], np.empty_like(s)
+def turned_round(frequency_hz, s, random, load_db=30):
+    """Two one-path sweeps with a floor of -70 dB, into a load that is not corrected."""
+    load, seen = echoes(frequency_hz, load_db, random)[:, 0, 0], np.empty_like(s)
     for driven, loaded in ((0, 1), (1, 0)):
         seen[:, loaded, driven] = s[:, loaded, driven] / (1 - s[:, loaded, loaded] * load)
         seen[:, driven, driven] = s[:, driven, driven] + seen[:, loaded, driven] * load * s[:, driven, loaded]
@@ -196,6 +196,17 @@ def damaged(name, seed, good):
     unit = case(random, good)
     s = FAULTS[name](fine_bench(unit.frequency_hz, unit.s, random), random)
     return outcome(Sweep(unit.frequency_hz, s), unit.template)
+
+
+def into_a_load(seed, good):
+    """A unit and its two one-path sweeps. Half have equal lines, and the cables move between the two."""
+    random = np.random.default_rng([seed, good])
+    unit = case(random, good)
+    delays_s = random.uniform(0, 2e-9, random.choice([1, 2]))
+    s = through(unit.s, np.exp(-2j * np.pi * np.outer(unit.frequency_hz, delays_s)))
+    s = turned_round(unit.frequency_hz, s, random, random.uniform(22, 40))
+    s *= np.exp(1j * np.radians(random.normal(size=(2, 2))))
+    return unit, Sweep(unit.frequency_hz, s, load_match=USUAL_LOAD_MATCH)
 
 
 def on_a_sound_bench(name, seed):

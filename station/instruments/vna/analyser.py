@@ -99,11 +99,11 @@ class NetworkAnalyser:
 
     def sweep(self) -> skrf.Network | Sweep:
         """As ``measure``. One-path data stay a Sweep, since a Network cannot say what was not measured."""
-        return _for_tuner(self.measure())
+        return self._for_tuner(self.measure())
 
     def sweep_span(self, start_hz: float, stop_hz: float, points: int) -> skrf.Network | Sweep:
         """As ``measure_span``, in the form that ``sweep`` gives."""
-        return _for_tuner(self.measure_span(start_hz, stop_hz, points))
+        return self._for_tuner(self.measure_span(start_hz, stop_hz, points))
 
     def measure(self) -> Sweep:
         """The bench's own sweep, begun after this call was made."""
@@ -135,7 +135,7 @@ class NetworkAnalyser:
         return self._persist(self.require_raw_data().acquire_raw)
 
     def remove_load_match(self, both_ways: Sweep) -> Sweep:
-        """For two one-path sweeps joined. If the load match is not known, a note says that it stays."""
+        """For two one-path sweeps joined. A load match that is not known stays in, and the sweep says so."""
         return self._driver.remove_load_match(both_ways)
 
     def prepare(self) -> None:
@@ -220,7 +220,13 @@ class NetworkAnalyser:
         return sweep
 
     def _acquire(self) -> Sweep:
-        return replace(self._driver.acquire(), ohms=self._settings.impedance_ohm)
+        sweep = replace(self._driver.acquire(), ohms=self._settings.impedance_ohm)
+        if sweep.one_path and not sweep.load_match:  # no calibration on the host has measured it
+            return replace(sweep, load_match=10 ** (-self._settings.load_match_db / 20))
+        return sweep
+
+    def _for_tuner(self, sweep: Sweep) -> skrf.Network | Sweep:
+        return self._driver.remove_load_match(sweep) if sweep.one_path else sweep.to_network()
 
     def _clipped(self, start_hz: float, stop_hz: float, points: int) -> dict[str, float]:
         if self._span_obstacle:
@@ -285,7 +291,3 @@ class NetworkAnalyser:
                 f"the analyser at {self._link.address} is not calibrated for this sweep: correction is "
                 f"{correction.text}. {self.how_to_calibrate}"
             )
-
-
-def _for_tuner(sweep: Sweep) -> skrf.Network | Sweep:
-    return sweep if sweep.one_path else sweep.to_network()

@@ -147,14 +147,9 @@ class Driver(ABC):
     def resume_correction(self) -> None:  # noqa: B027
         """Switch correction on again, if it was on before the station changed the stimulus."""
 
-    def remove_load_match(self, both_ways: Sweep) -> Sweep:
-        """For a sweep that joins the two directions of a one-path analyser."""
-        self.note(
-            "The analyser's load match is not corrected. At 30 dB, it leaves a return loss of 20 dB "
-            "uncertain by about 3 dB, so a narrower margin proves nothing. "
-            "On a NanoVNA, 'station calibrate' removes it from a unit measured both ways."
-        )
-        return both_ways
+    def remove_load_match(self, loaded: Sweep) -> Sweep:
+        """For one sweep of a one-path analyser, or two joined. A load match that is not known stays in."""
+        return loaded
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:

@@ -11,6 +11,7 @@ import numpy as np
 from station.errors import BenchError
 from station.instruments.vna.driver import one_path_sweep
 from station.model.arrays import Complexes, Reals
+from station.model.deembedding import without_load_match
 from station.model.sweep import Sweep
 
 Standard = Literal["open", "short", "load", "thru"]
@@ -45,17 +46,23 @@ class HostCalibration:
         seen = (raw.s[:, 0, 0] - term["directivity"]) / term["reflection tracking"]
         incident = 1 + term["source match"] * seen
         passed = (raw.s[:, 1, 0] - term["isolation"]) / term["transmission tracking"]
-        return one_path_sweep(raw.frequency_hz, seen / incident, passed / incident)
+        loaded = one_path_sweep(raw.frequency_hz, seen / incident, passed / incident)
+        return replace(loaded, load_match=float(np.abs(term["load match"]).max()))
 
-    def remove_load_match(self, both_ways: Sweep) -> Sweep:
+    def remove_load_match(self, loaded: Sweep) -> Sweep:
         """Full two-port correction, of corrected sweeps of the unit forward and turned round.
 
-        Each column holds the waves b that left the unit. Port 2 sent part of the transmitted one
-        back, which makes the incident waves a known too, and S = b a^-1.
+        One path lacks S22, so that of a lossless, reciprocal unit stands in. It enters only times the load
+        match: what is left is about 0.001 in S21, and far less in S11.
         """
-        load_match = self._at("load match", both_ways.frequency_hz)[:, None, None]
-        incident = np.eye(2) + load_match * both_ways.s * (1 - np.eye(2))
-        return replace(both_ways, s=both_ways.s @ np.linalg.inv(incident))
+        load_match = self._at("load match", loaded.frequency_hz)
+        if not loaded.one_path:
+            return replace(loaded, s=without_load_match(loaded.s, load_match), load_match=0.0)
+        reflected, passed = loaded.s[:, :, 0].T
+        s11 = reflected - passed**2 * load_match
+        s21 = passed * (1 + s11.conj() * np.exp(2j * np.angle(passed)) * load_match)
+        s11 = reflected - passed * s21 * load_match
+        return replace(loaded, s=one_path_sweep(loaded.frequency_hz, s11, s21).s, load_match=0.0)
 
     def _at(self, name: str, frequency_hz: Reals) -> Complexes:
         """The cables turn each term fast, so its mean turning is taken out while interpolating."""

@@ -73,10 +73,8 @@ class OnePathDriver(Driver):
     def acquire_raw(self) -> Sweep:
         return self._sweep(raw=True)
 
-    def remove_load_match(self, both_ways: Sweep) -> Sweep:
-        if self.calibration:
-            return self.calibration.remove_load_match(both_ways)
-        return super().remove_load_match(both_ways)
+    def remove_load_match(self, loaded: Sweep) -> Sweep:
+        return self.calibration.remove_load_match(loaded) if self.calibration else loaded
 
     def calibrated_span(self) -> Span | None:
         if self.calibration is None:

@@ -47,6 +47,7 @@ class AnalyserSettings:
     driver: str | None = None
     host_calibration: Path | None = None
     impedance_ohm: float = 50.0  # what its calibration refers the data to
+    load_match_db: float = 30.0  # of port 2 of a one-path analyser; this is a NanoVNA's
 
     @property
     def on_serial_port(self) -> bool:
