@@ -5,7 +5,7 @@ So an ordinary bench passes good units and fails bad ones, and a faulty bench do
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -19,9 +19,11 @@ from station.acceptance.power_balance import (
     measured_power,
     stopband_reflection,
 )
+from station.extraction import Extraction
 from station.model.arrays import Reals, loss_db
-from station.model.continuity import bad_points, jumps, smoothing_aperture
+from station.model.continuity import bad_points, jumps, lone_points, nulled_aperture, smoothing_aperture
 from station.model.noise import roughness
+from station.model.rounding import is_only_rounded
 from station.model.units import format_frequency
 from station.model.validity import correction_was_off, describe_reciprocity, gross_fault, reciprocity
 
@@ -61,20 +63,22 @@ class Defect:
     could_turn: Callable[[MeasuredCheck], bool] = _nothing
 
 
-def find_defects(inspection: Inspection, checks: Sequence[MeasuredCheck]) -> list[Defect]:
-    """All that is wrong with the measurement, the most telling first."""
+def find_defects(
+    inspection: Inspection, checks: Sequence[MeasuredCheck], fitted: Extraction | None = None
+) -> list[Defect]:
+    """All that is wrong with the measurement, the most telling first. Its matrix shows more."""
     sweep = inspection.sweep
     if correction_was_off(sweep):
         cause = "its header says that the analyser's error correction was off; calibrate, and sweep again"
         return [Defect(cause, "gross")]
     if cause := gross_fault(sweep):
         return [Defect(cause, "gross")]
-    points, breaks = _breaks(inspection)
+    points, breaks = _breaks(inspection, fitted)
     stopband = stopband_reflection(sweep, inspection.template)
     defects = [*breaks, *_reflection(inspection, checks, stopband), *_transmission(inspection)]
     if not all(each.fails_broadly for each in checks if each.requirement.port):  # else it is far from tuned
         defects = [*_smoothing(inspection, checks, points), *defects]
-        defects += _flat_loss(inspection, stopband)
+        defects += _flat_loss(inspection, stopband, fitted)
     return [*defects, *_load_match(inspection)]
 
 
@@ -96,13 +100,12 @@ def _load_match(inspection: Inspection) -> Iterator[Defect]:
             return bool(abs(10 ** (-each.check.value / 20) - each.requirement.allowed_ratio) < echo)
         return bool(abs(each.check.margin) < error_db.get(each.check.kind, 0))
 
-    left = f"{loss_db(np.asarray(sweep.load_match)):.0f} dB"
-    if not sweep.one_path:
-        left = f"up to {left}, beyond what the two sweeps show of it"
+    left_db, proof_db = loss_db(np.array([sweep.load_match, max(match - echo, 1e-3)]))
+    beyond = "" if sweep.one_path else " beyond what the two sweeps show of it"
     yield Defect(
-        f"the analyser leaves its load match uncorrected ({left}), so a return loss must read "
-        f"{loss_db(np.asarray(max(match - echo, 1e-3))):.1f} dB to prove its limit; use 'station calibrate' on "
-        "a NanoVNA, or keep a 10 dB pad on port 2 inside the calibration and state load_match_db for the bench",
+        f"the analyser's load match is not corrected, and may be {left_db:.0f} dB{beyond}, so the return "
+        f"loss must read {proof_db:.1f} dB to prove its limit; use 'station calibrate' on a NanoVNA, or "
+        "calibrate with a 10 dB pad on port 2 and give the bench's load_match_db",
         "slight",
         could_turn,
     )
@@ -215,11 +218,17 @@ def _transmission_within(error_db: float) -> Callable[[MeasuredCheck], bool]:
     return lambda each: each.trace == S21 and each.check.unit == "dB" and abs(each.check.margin) < error_db
 
 
-def _flat_loss(inspection: Inspection, stopband: StopbandReflection | None) -> Iterator[Defect]:
+def _flat_loss(
+    inspection: Inspection, stopband: StopbandReflection | None, fitted: Extraction | None
+) -> Iterator[Defect]:
     """A wrong thru, whose gain may hide under the unit's loss, or whose loss may pass for the unit's."""
     if stopband is None:
         return
-    flat_db = flat_transmission_loss_db(inspection.sweep, inspection.template)
+    sweep, template = inspection.sweep, inspection.template
+    flat_db = flat_transmission_loss_db(sweep, template)
+    if fitted and not flat_db:  # a detuned unit does not store its energy as the template does
+        facing = sweep.flipped() if fitted.reversed else sweep
+        flat_db = flat_transmission_loss_db(facing, replace(template, dcm=fitted.whole))
     least_db = max(_TRACKING_DB[0], _FLAT_SHARE * inspection.allowed_loss_db)
     if flat_db and abs(flat_db - stopband.shortfall_db.mean()) > least_db:
         yield Defect(
@@ -230,11 +239,14 @@ def _flat_loss(inspection: Inspection, stopband: StopbandReflection | None) -> I
         )
 
 
-def _breaks(inspection: Inspection) -> tuple[Indices, list[Defect]]:
+def _breaks(inspection: Inspection, fitted: Extraction | None) -> tuple[Indices, list[Defect]]:
     """The bad points; and they and the jumps as defects, where they are large beside what a limit allows."""
     traces, grid = inspection.traces, inspection.traces.frequency_hz
     steady = traces.values * np.exp(-1j * inspection.own_phase)[:, None]
     points, offsets = bad_points(grid, steady, traces.noise)
+    off_model, distances = _off_model(inspection, fitted)
+    points, first = np.unique(np.concatenate([off_model, points]), return_index=True)
+    offsets = np.concatenate([distances, offsets])[first]
     steps, sizes = jumps(grid, steady, traces.noise)
     alone = (np.abs(steps[:, None] - points) > 3).all(axis=1)
     findings = (
@@ -254,11 +266,24 @@ def _breaks(inspection: Inspection) -> tuple[Indices, list[Defect]]:
         allowed = np.full(errors.shape, match)
         allowed[:, S21] = np.maximum(deepest, match * np.abs(traces.values[places, S21]))
         notable = np.asarray((errors > _NOTABLE * allowed).any(axis=1))
-        notable[notable] = (errors[notable] > _own_roughness(inspection, places[notable])).any(axis=1)
+        unsure = notable & ~np.isin(places, off_model)
+        notable[unsure] = (errors[unsure] > _own_roughness(inspection, places[unsure])).any(axis=1)
         if notable.any():
             cause = sentence.format(_listed(grid[places[notable]]))
             defects.append(Defect(cause, "slight", _spoils(inspection, places[notable], errors[notable])))
     return points, defects
+
+
+def _off_model(inspection: Inspection, fitted: Extraction | None) -> tuple[Indices, Reals]:
+    """Bad points of the passband that only a model shows, as at a coarsely swept edge; and how far off."""
+    sweep, band = inspection.sweep, inspection.passband
+    if fitted is None or band.stop <= band.start:
+        return np.empty(0, dtype=np.intp), np.empty((0, 3))
+    near = np.arange(max(band.start - 3, 0), min(band.stop + 3, len(sweep.s)))
+    misfit = np.abs(sweep.s[near] - fitted.response(sweep.frequency_hz[near]))
+    misfit[:, :, 1] *= not sweep.one_path
+    found = lone_points(misfit.reshape(-1, 4), inspection.traces.noise.max())
+    return near[found], misfit[found][:, [0, 1, 1], [0, 1, 0]]
 
 
 def _own_roughness(inspection: Inspection, places: Indices) -> Reals:
@@ -298,13 +323,20 @@ def _listed(frequency_hz: Reals) -> str:
 
 def _smoothing(inspection: Inspection, checks: Sequence[MeasuredCheck], bad: Indices) -> Iterator[Defect]:
     """Smoothing lowers the peaks of the reflection. It shows in the noise, or at the nulls."""
-    values = inspection.traces.values[:, [S11, S21] if inspection.sweep.one_path else slice(None)]
-    aperture = smoothing_aperture(inspection.sweep.frequency_hz, values)
+    sweep = inspection.sweep
+    values = inspection.traces.values[:, [S11, S21] if sweep.one_path else slice(None)]
+    aperture = smoothing_aperture(sweep.frequency_hz, values)
+    if aperture > 1 and is_only_rounded(sweep.frequency_hz, sweep.s[:, 0, 0]):  # which is not white
+        aperture = 1
+    if aperture == 1:  # a trace that repeats another would count twice
+        aperture = nulled_aperture(
+            np.unique(sweep.s[:, :, : 2 - sweep.one_path].reshape(len(sweep.s), -1), axis=1)
+        )
     steps = np.diff(inspection.omega[inspection.passband])
     if not steps.size:
         return
     if aperture > 1 and aperture * steps.max() > _HARMLESS_APERTURE * np.abs(inspection.poles.imag).min():
-        seen = f"its noise shows a moving average over {aperture} points"
+        seen = f"it shows a moving average over {aperture} points"
     elif _has_corners(inspection, checks[0].requirement.allowed_ratio, bad):
         seen = "its reflection has corners where a filter has nulls"
     else:

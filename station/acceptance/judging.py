@@ -105,10 +105,13 @@ def assess(
         is_gross = any(defect.severity == "gross" for defect in defects)
         return Assessment(Verdict(tuple(each.check for each in checks)), doubt, is_gross)
 
-    checks = [_weighed(each, defects) for each in checks]
-    needs_matrix, refusal = bool(template.limits.entry_tolerances) and not any(map(_surely_fails, checks)), ""
-    if extraction is None and (explain or needs_matrix):
+    is_open = not any(_surely_fails(_weighed(each, defects)) for each in checks)
+    refusal = ""
+    if extraction is None and (explain or (template.limits.entry_tolerances and is_open)):
         extraction, refusal = _try_to_extract(inspection.sweep, template)
+    if extraction is not None:
+        defects = find_defects(inspection, checks, extraction)
+    checks = [_weighed(each, defects) for each in checks]
     if extraction is not None:
         checks += [_weighed(each, defects) for each in inspection.entries(extraction)]
 
@@ -178,6 +181,8 @@ def _conditions(inspection: Inspection) -> Iterator[str]:
     limits, ports = template.limits, template.limits.ports
     if not any(each.kind == "rejection" for each in inspection.requirements):
         yield "Rejection was not checked: no mask is stated, and the sweep does not reach the skirts."
+    if limits.zero_tolerance_hz is not None and not template.zeros_hz:
+        yield "The tolerance on zeros was not checked: the template has none."
     if sweep.one_path:
         yield f"Port 2 was not judged: {COPIED_NOTE if sweep.mirrored else 'only S11 and S21 were measured'}."
     if any(ports.pads_db):

@@ -17,7 +17,7 @@ from station.model.response import port_columns, scattering
 from station.model.sweep import Sweep
 from station.model.template import Template
 
-_REACH = 1.3  # in Omega: beyond, little reaches the load
+_REACH = 1.05  # in Omega: beyond, an error of the source match counts for more than the load
 _MOST_POINTS = 120
 _FEWEST_POINTS = 16
 _LEAST_POWER = 0.25  # median |S21|^2; a unit that passes less shows little of the load, and suffers little
@@ -25,7 +25,7 @@ _LONGEST_DELAY_S = 25e-9  # there and back in 2.5 m of cable
 _DELAY_STEP = 0.15  # radians across the band
 _LOSS_SPREAD = 0.3  # of a resonator's loss about the mean
 _BALANCE_RMS = 0.01  # of the power, for a unit that is near its template and a fair calibration
-# What the estimate may be out by. The two cover the first 160 units of tests/benchmarks/load_match.py.
+# What the estimate may be out by. The two are checked by tests/benchmarks/load_match.py.
 _LEAST_UNCERTAINTY = 0.0025
 _MISFIT_SHARE = 0.5
 

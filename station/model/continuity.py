@@ -27,11 +27,18 @@ _OUTLIER = 8.0  # in rms of the noise; jitter of the phase alone, whose tails ar
 # neighbours or to their differences of each order, it must be about four times narrower than a step.
 _ABRUPT = 25.0
 _JUMP_BY_ORDER = {1: 15.0, 3: 100.0}
+_LONE = 4.0  # a fit bends towards a bad point, and so misses its neighbours by up to a fifth as much
 _EVEN = 0.03  # of a step: a logarithmic sweep, or frequencies rounded in a file, vary by less
 _BOX_CORRELATION = 0.25  # a moving average gives up to 0.5 at a lag of its aperture, and white noise 0
 _BEYOND_CHANCE = 5.0  # standard deviations; at 4.5, one simulated clean sweep in 700 got there
 _ALONE = 1.5  # times the correlation at any other lag
 _FEWEST_FOR_CORRELATION = 100  # points, under which 0.5 is not beyond chance
+_WIDEST_NULLED = 15  # points in an aperture; a wider one comes with enough points to show in the noise
+_BINS_TO_A_LOBE = 12  # between two nulls of the spectrum; with fewer, the window fills them in
+_NULL_DEPTH = (
+    -1.8
+)  # in each trace, the mean log of a null's share of the power beside it; noise gives about 0
+_SURE_NULLS = -20.0  # the sum of those logs
 
 
 def bad_points(frequency_hz: Reals, values: Complexes, noise: Reals) -> tuple[Indices, Reals]:
@@ -58,6 +65,16 @@ def bad_points(frequency_hz: Reals, values: Complexes, noise: Reals) -> tuple[In
         suspects = suspects[(np.abs(suspects[:, None] - runs[bad].ravel()) > 1).all(axis=1)]
     indices = np.array(sorted(found), dtype=np.intp)
     return indices, np.reshape([found[index] for index in indices.tolist()], (-1, len(noise)))
+
+
+def lone_points(misfit: Reals, noise: float) -> Indices:
+    """Points at which a model misses one trace far more than any other trace there, or any point nearby.
+
+    Where a filter passes, a resonance would show in all of its traces. This needs no smooth neighbours.
+    """
+    nearby = sliding_window_view(np.pad(misfit, ((2, 2), (0, 0))), 5, axis=0).reshape(len(misfit), -1)
+    second = np.sort(nearby, axis=1)[:, -2]
+    return np.flatnonzero(misfit.max(axis=1) > np.maximum(_LONE * second, _OUTLIER * noise))
 
 
 def jumps(frequency_hz: Reals, values: Complexes, noise: Reals) -> tuple[Indices, Reals]:
@@ -100,6 +117,30 @@ def smoothing_aperture(frequency_hz: Reals, values: Complexes) -> int:
         rivals = (correlation[lag - 1], _BEYOND_CHANCE * chance[lag], _ALONE * elsewhere)
         if correlation[lag] > max(_BOX_CORRELATION, *rivals) and by_column[lag].min() > _BOX_CORRELATION / 2:
             return int(lag)
+    return 1
+
+
+def nulled_aperture(values: Complexes) -> int:
+    """The points in a moving average of these traces, or of their decibels and phase; 1 if none.
+
+    An average over n points leaves nothing that repeats every n points, so the spectrum of the traces has
+    nulls there. That holds for the signal as for the noise, and so shows in a coarse sweep too. Unlike the
+    other functions, this takes the traces as they were measured, with their delay.
+    """
+    apertures = range(3, min(_WIDEST_NULLED, len(values) // _BINS_TO_A_LOBE) + 1)
+    if not values.all():
+        return 1
+    changes = np.hstack([np.diff(values, axis=0), np.log(values[1:] / values[:-1])])
+    tapered = changes * np.hanning(len(changes))[:, None]
+    for aperture in reversed(apertures):
+        # Eight bins to a lobe, the first of them on its null.
+        period = 8 * aperture
+        folded = np.pad(tapered, ((0, -len(tapered) % period), (0, 0))).reshape(-1, period, tapered.shape[1])
+        power = np.abs(np.fft.fft(folded.sum(axis=0), axis=0)).reshape(aperture, 8, -1) ** 2 + 1e-300
+        beside = np.minimum(power[:-1, 4:7].mean(axis=1), power[1:, 2:5].mean(axis=1))
+        for depths in np.hsplit(np.log(power[1:, 0] / beside), 2):
+            if depths.mean(axis=0).max() < _NULL_DEPTH and depths.sum() < _SURE_NULLS:
+                return aperture
     return 1
 
 

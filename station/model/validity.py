@@ -8,13 +8,14 @@ import numpy as np
 from station.errors import SweepError
 from station.model.arrays import loss_db
 from station.model.noise import noise_rms
+from station.model.rounding import is_only_rounded
 from station.model.sweep import USUAL_LOAD_MATCH, Sweep
 
 COPIED_NOTE = "S22 is a copy of S11, so only S11 and S21 were measured, and only they are used"
 
 _BLANK = 1.001e-10  # -200 dB, which instruments write in a column that they did not measure
 _QUIETEST_ANALYSER = 3e-6  # -110 dB on a reflection; computed data are smoother still
-_ROUNDING = 1e-3  # of a file with three or four digits
+_ROUNDING = 2e-3  # of a file with three digits
 _GROSS_POWER = 1.25  # about 1 dB of gain, which no calibration error explains
 _FAINT = 0.03  # -30 dB: below this, S21 and S12 may both be leakage, which need not be reciprocal
 # A PNA writes "S11(Off)", and an ENA "S11:SOLT2(OFF)", or "(--)" if it was never calibrated.
@@ -55,6 +56,16 @@ def measured_part(sweep: Sweep) -> Sweep:
         s[:, 0, 1], s[:, 1, 1] = s[:, 1, 0], 0
         return replace(sweep, s=s, one_path=True, mirrored=not blank)
     return sweep
+
+
+def is_rounded_model(sweep: Sweep) -> bool:
+    """Whether S22 equals S11 and is taken for computed only because rounding explains its scatter.
+
+    Such rounding could also hide the noise of a measurement that was copied, so this proves no real unit.
+    """
+    return (
+        np.array_equal(sweep.s[:, 0, 0], sweep.s[:, 1, 1]) and _has_scatter(sweep) and not _is_mirrored(sweep)
+    )
 
 
 def correction_was_off(sweep: Sweep) -> bool:
@@ -114,7 +125,7 @@ def describe_reciprocity(ratio: complex) -> str:
 
 
 def _is_mirrored(sweep: Sweep) -> bool:
-    """Computed data of a symmetric filter have S22 = S11 too, but they have no noise, and are passive.
+    """Computed data of a symmetric filter have S22 = S11 too, but they are passive, and at most rounded.
 
     The even and odd modes of a symmetric two-port reflect S11 + S21 and S11 - S21.
     """
@@ -122,4 +133,10 @@ def _is_mirrored(sweep: Sweep) -> bool:
     if not np.array_equal(s11, sweep.s[:, 1, 1]):
         return False
     active = np.abs([s11 + s21, s11 - s21]).max() > 1 + _ROUNDING
-    return bool(active or noise_rms(sweep.frequency_hz, s11) > _QUIETEST_ANALYSER)
+    if active or _ONE_PATH_ANALYSER.search("\n".join(sweep.header)):
+        return True
+    return _has_scatter(sweep) and not is_only_rounded(sweep.frequency_hz, s11)
+
+
+def _has_scatter(sweep: Sweep) -> bool:
+    return bool(noise_rms(sweep.frequency_hz, sweep.s[:, 0, 0]) > _QUIETEST_ANALYSER)

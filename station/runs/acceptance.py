@@ -8,6 +8,7 @@ from station.errors import BenchError
 from station.files.provenance import provenance
 from station.model.sweep import Sweep
 from station.model.template import Template
+from station.model.validity import is_rounded_model
 from station.records import OpenRun, Store
 from station.runs.identity import doubts_of_identity
 from station.runs.rig import ANONYMOUS, Rig, UnitInfo
@@ -81,6 +82,6 @@ def _begin_on_file(store: Store, template: Template, file: SweepFile, unit_info:
         bench=file.name,
         instrument=stated.instrument,
         calibration=stated.calibration,
-        origin=stated.origin,
+        origin="computed" if is_rounded_model(file.sweep) else stated.origin,
         file_date=stated.date,
     )

@@ -191,11 +191,15 @@ FAULTS = {
 }
 
 
-def damaged(name, seed, good):
+def damaged_sweep(name, seed, good):
     random = np.random.default_rng([seed, good])
     unit = case(random, good)
     s = FAULTS[name](fine_bench(unit.frequency_hz, unit.s, random), random)
-    return outcome(Sweep(unit.frequency_hz, s), unit.template)
+    return Sweep(unit.frequency_hz, s), unit.template
+
+
+def damaged(name, seed, good):
+    return outcome(*damaged_sweep(name, seed, good))
 
 
 def into_a_load(seed, good):

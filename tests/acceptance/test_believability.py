@@ -103,6 +103,21 @@ def test_an_ordinary_bench_fails_bad_units():
         assert benches.outcome(sweep, unit.template) == "fail"
 
 
+@pytest.mark.parametrize(
+    ("fault", "seed", "good", "cause"),
+    [
+        ("wrong thru", 13, False, "0.34 dB of gain"),
+        ("spikes", 10, True, "bad points"),
+        ("spikes", 21, True, "bad points"),
+        ("smoothed in dB and phase", 98, True, "over 9 points"),
+        ("smoothed as complex", 86, True, "over 7 points"),
+    ],
+)
+def test_damage_that_hides_in_a_coarse_sweep_or_a_detuned_unit(fault, seed, good, cause):
+    with pytest.raises(SweepError, match=cause):
+        judge(*benches.damaged_sweep(fault, seed, good))
+
+
 def test_the_loss_of_a_cable_matters_only_if_the_verdict_rests_on_it():
     template = replace(PRODUCT, limits=replace(PRODUCT.limits, insertion_loss_db=2))
     good, poor = (changed(each, benches.scaled(each.s, 1.2, 1.2, 1.2)) for each in (GOOD, POOR))

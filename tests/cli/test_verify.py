@@ -6,11 +6,13 @@ from contextlib import closing
 from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from station.files.template import save_template
 from station.files.text import data_folder
 from station.files.touchstone import write_touchstone
+from station.model.arrays import loss_db
 from station.model.sweep import Sweep
 from tests.acceptance.units import chebyshev, grid, measure
 from tests.places import FIXTURES
@@ -161,6 +163,22 @@ def test_what_the_station_computes_never_gives_a_certificate_or_a_yield(verify, 
     cli("records", "certificate", 2, "-o", "model.html")
     assert "certificate" not in Path("model.html").read_text(encoding="utf-8")
     assert cli("records", "statistics", TEMPLATE.name).status == 2
+
+
+@pytest.mark.parametrize("form", ["RI", "DB"])
+def test_a_rounded_symmetric_model_gives_a_report(cli, form, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    template = chebyshev(5, 22, q=4000, return_loss_db=20)
+    save_template(template, "five.json")
+    sweep = measure(template.dcm)
+    traces = sweep.s[:, [0, 1, 1, 0], 0]
+    parts = (traces.real, traces.imag) if form == "RI" else (-loss_db(traces), np.angle(traces, deg=True))
+    table = np.column_stack([sweep.frequency_hz, np.stack(parts, axis=2).reshape(-1, 8)])
+    for comment, status in (("", 0), ("! NanoVNA\n", 2)):
+        np.savetxt("model.s2p", table, "%.3f", header=f"{comment}# Hz S {form} R 50", comments="")
+        done = cli("verify", "model.s2p", "--template", "five.json", "--json")
+        assert done.status == status
+        assert status or (done.json["origin"], done.json["certified"]) == ("computed", False)
 
 
 def test_one_path_data_pass_only_with_the_unit_turned_round(verify, cli):

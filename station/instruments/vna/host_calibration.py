@@ -53,7 +53,7 @@ class HostCalibration:
         """Full two-port correction, of corrected sweeps of the unit forward and turned round.
 
         One path lacks S22, so that of a lossless, reciprocal unit stands in. It enters only times the load
-        match: what is left is about 0.001 in S21, and far less in S11.
+        match: what is left is a few thousandths in S21, and far less in S11.
         """
         load_match = self._at("load match", loaded.frequency_hz)
         if not loaded.one_path:

@@ -57,7 +57,7 @@ def test_sweeps_are_fresh_and_one_path_and_show_the_load_match(model):
     rig = ready(model)
     with rig.connected() as analyser:
         for rig.device.gain in (0.5, 1):
-            sweep = analyser.sweep()
+            sweep = analyser.measure()
             assert np.abs(sweep.s[:, 1, 0]).mean() == pytest.approx(0.7 * rig.device.gain, abs=0.02)
     assert sweep.one_path
     assert np.array_equal(sweep.frequency_hz, SCREEN_HZ)
@@ -77,7 +77,7 @@ def test_a_long_span_is_joined_from_scans_and_clipped_to_the_calibration(model, 
     rig = ready(model)
     with rig.connected() as analyser:
         before = rig.vna.triggers
-        sweep = analyser.sweep_span(433.3e6, 900e6, points)
+        sweep = analyser.measure_span(433.3e6, 900e6, points)
         assert rig.vna.triggers - before == scans
         assert len(analyser.sweep().frequency_hz) == 101
     assert sweep.frequency_hz == pytest.approx(np.linspace(433.3e6, 500e6, points), abs=points)
@@ -182,8 +182,16 @@ def test_both_ways_with_a_host_calibration_is_right_to_the_noise(model):
 def test_both_ways_with_an_hs_own_calibration_says_that_the_load_match_stays():
     rig = Rig("nanovna-h")
     with rig.connected() as analyser:
-        assert rig.error(BothWays(analyser, rig.cables.connect).sweep())[1, 1] < 0.25 * LOAD_MATCH
-    assert "load match is not corrected" in analyser.notes[0]
+        sweep = BothWays(analyser, rig.cables.connect).sweep()
+    assert rig.error(sweep)[1, 1] < 0.25 * LOAD_MATCH
+    assert sweep.load_match == pytest.approx(LOAD_MATCH)
+
+
+def test_a_host_calibration_takes_the_load_match_out_of_the_tuners_sweeps():
+    rig = ready("nanovna-v2")
+    with rig.connected() as analyser:
+        loaded, for_tuner = analyser.measure(), analyser.sweep()
+    assert (loaded.load_match, for_tuner.load_match) == (pytest.approx(LOAD_MATCH, rel=0.05), 0)
 
 
 def test_a_unit_that_was_not_turned_round_is_noticed():
