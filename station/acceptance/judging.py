@@ -100,7 +100,7 @@ def assess(
     """
     inspection = Inspection(as_specified(sweep, template), template)
     checks = inspection.response()
-    defects = find_defects(inspection, checks)
+    defects = find_defects(inspection, checks, extraction)
     if doubt := _no_verdict(inspection, checks, defects):
         is_gross = any(defect.severity == "gross" for defect in defects)
         return Assessment(Verdict(tuple(each.check for each in checks)), doubt, is_gross)
@@ -109,7 +109,6 @@ def assess(
     refusal = ""
     if extraction is None and (explain or (template.limits.entry_tolerances and is_open)):
         extraction, refusal = _try_to_extract(inspection.sweep, template)
-    if extraction is not None:
         defects = find_defects(inspection, checks, extraction)
     checks = [_weighed(each, defects) for each in checks]
     if extraction is not None:

@@ -115,7 +115,7 @@ def test_an_ordinary_bench_fails_bad_units():
 )
 def test_damage_that_hides_in_a_coarse_sweep_or_a_detuned_unit(fault, seed, good, cause):
     with pytest.raises(SweepError, match=cause):
-        judge(*benches.damaged_sweep(fault, seed, good))
+        judge(*benches.damaged_sweep(fault, seed, good), explain="smoothed" not in fault)
 
 
 def test_the_loss_of_a_cable_matters_only_if_the_verdict_rests_on_it():
