@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint firmware clean
+.PHONY: demo test floors lint firmware clean
 
 demo: .venv/station
 	$(BIN)/station demo
 
 test: .venv/dev
 	$(BIN)/pytest -n auto --dist worksteal
+
+# The tests again, with the oldest release of each dependency that pyproject.toml allows.
+# TESTS=tests/cli narrows them. The STEP extra is left out, since it asks for newer ones.
+floors: | $(BIN)/pip
+	$(PYTHON) -m venv --clear .venv/floors
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > .venv/floors/pins.txt
+	.venv/floors/bin/pip install --quiet --constraint .venv/floors/pins.txt --editable '.[test]'
+	.venv/floors/bin/pytest -n auto --dist worksteal $(TESTS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

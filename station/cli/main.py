@@ -17,6 +17,10 @@ from station.errors import BenchError, InputError, StationError
 
 _COMMANDS = {file.stem.rstrip("_"): file for file in sorted(Path(__file__).parent.glob("commands/[!_]*.py"))}
 _TYPER_INTERRUPTED = 130
+# The base of every error of usage is Click's class in an older Typer, and Typer's own in a newer one.
+_MISUSE: type[typer.BadParameter] = next(
+    base for base in reversed(typer.BadParameter.mro()) if hasattr(base, "format_message")
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -93,7 +97,7 @@ def _dispatch(words: list[str]) -> int:
     asked = next((word for word in words if not word.startswith("-")), "")
     try:
         status = _application(asked)(words, prog_name="station", standalone_mode=False)
-    except typer.TyperException as misuse:
+    except _MISUSE as misuse:
         manual = f"station {asked} --help" if asked in _COMMANDS else "station --help"
         raise InputError(f"{misuse.format_message()} See '{manual}'.".strip()) from None
     if status == _TYPER_INTERRUPTED:
