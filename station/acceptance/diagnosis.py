@@ -57,6 +57,7 @@ def likely_cause(
     causes += _greatest([*_wrong_entries(failed, template, found), *_low_q(template, found)])
     if any(check.kind in ("rejection", "zero") for check in failed):
         causes += _wrong_zeros(template, found)
+        causes += _wrong_slopes(failed, template, found)
     if found.fit_rms > POOR_FIT:
         causes.append("The template's model fits the sweep poorly; check that it is the right product.")
     return (
@@ -102,6 +103,22 @@ def _beyond_the_template(failed: Sequence[Check], inspection: Inspection) -> lis
             value = check.quantity(check.value)
             return [
                 f"Even a perfect unit misses '{check.name}', with {value}; review the limit or the design."
+            ]
+    return []
+
+
+def _wrong_slopes(failed: Sequence[Check], template: Template, found: Extraction) -> list[str]:
+    """Couplings that change with frequency lift one skirt, though each is right at the centre."""
+    as_designed = replace(found.whole, md=template.dcm.md)
+    for check in failed:
+        if check.kind != "rejection" or check.frequency_hz is None:
+            continue
+        omega = template.band.omega(np.array([check.frequency_hz]))
+        designed_db, own_db = (loss_db(response(dcm, omega)[0, 1, 0]) for dcm in (as_designed, found.whole))
+        if designed_db - own_db > -check.margin:
+            return [
+                f"The couplings' slopes are not the template's, which costs {designed_db - own_db:.1f} dB of "
+                f"'{check.name}'. No screw changes a slope: put them in the template, and review the mask."
             ]
     return []
 

@@ -12,6 +12,7 @@ from station.files.template import load_template
 from station.files.touchstone import read_sweep
 from station.model.band import Band
 from station.model.deembedding import Ports
+from station.model.dispersion import Dispersion
 from station.model.limits import Limits, Mask
 from station.model.sweep import Sweep
 from station.synthesis import synthesise
@@ -218,6 +219,14 @@ def test_a_spur_fails_the_unit_and_is_named(spur_hz, size, width_hz):
     s[:, 1, 0] = s[:, 0, 1] = s[:, 1, 0] + resonance * (s[:, 1, 0] if size < 0 else 1)
     named = re.match(r"There is a spur at ([\d.]+) GHz", judge(changed(GOOD, s), PRODUCT).cause)
     assert named and float(named[1]) * 1e9 == pytest.approx(spur_hz, abs=0.3e6 + width_hz / 2)
+
+
+def test_a_mask_that_the_couplings_slopes_miss_is_blamed_on_them():
+    sloped = replace(PRODUCT.dcm, md=dict.fromkeys(("1-2", "2-3", "3-4", "4-5"), Dispersion.linear(0.02)))
+    sweep = measure(sloped, noise_db=-85)
+    reached_db = check_of(judge(sweep, PRODUCT, explain=False), "rejection").value
+    limits = Limits(15, 0.7, None, (Mask(11.3e9, 11.45e9, reached_db + 1.5),))
+    assert "slopes are not the template's" in judge(sweep, replace(PRODUCT, limits=limits)).cause
 
 
 def saw_ladder(frequency_hz):
