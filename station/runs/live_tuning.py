@@ -8,6 +8,7 @@ from station.files.saved_screws import load_saved_screws
 from station.model.sweep import Sweep
 from station.model.template import Template
 from station.records import Store
+from station.runs.acceptance import StoppedError
 from station.runs.rig import ANONYMOUS, Rig, UnitInfo
 from station.runs.tuning import TuningRun, last_verdict, screw_set, turned_round
 from station.tuning import Step, TuningResult
@@ -34,6 +35,7 @@ def run_live_tuning(
     ``on_step`` hears only of the sweeps that are stored.
     """
     rig, shown_at = replace(rig, actuator=None, manual=True), 0.0
+    controls = controls or Controls()
     saved = None if relearn else load_saved_screws(template, screw_set(rig))
 
     def show(guidance: Guidance) -> None:
@@ -56,12 +58,15 @@ def run_live_tuning(
             template, rig.analyser, screws, show, controls=controls, calibration=saved, on_kept=keep
         )
         if both_ways and result.passed and result.history[-1].sweep.one_path:
-            result = turned_round(result, template, both_ways(), record)
+            try:
+                result = turned_round(result, template, both_ways(), record)
+            except StoppedError:  # while the person was being asked to turn the unit round
+                result = replace(result, stopped=True)
         run = TuningRun(record.id, result, last_verdict(result, template), recalled=saved is not None)
         record.finish(
             run.outcome,
             verdict=run.verdict,
-            message=(" ".join(result.findings) or "stopped on request") if result.stopped else "",
+            message="" if not result.stopped else "stopped on request" if controls.stop else "left idle",
             details={
                 "manual": True,
                 "live": True,

@@ -3,7 +3,8 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, StringConstraints
 
@@ -12,9 +13,12 @@ from station.model.lid import lid_drawing
 from station.model.template import Template
 from station.records import Store, folded, read_label
 from station.records.model import Kind
-from station.runs import Rig, StoppedError, UnitInfo, run_acceptance, run_tuning
+from station.runs import Rig, StoppedError, TuningRun, UnitInfo, run_acceptance, run_tuning
+from station.runs.live_tuning import run_live_tuning
+from station.runs.practice import Practice
 from station.service.benches import BenchKeeper
 from station.service.live import LiveRun, RunState, screw_views
+from station.service.live_tuning import LiveSteering
 from station.service.problems import explain
 from station.service.schemas import HASH, RequestBody
 from station.service.traces import Trace
@@ -42,6 +46,10 @@ class RunRequest(UnitFields):
         description="The unit's serial number, or its GS1 barcode."
     )
     manual: bool = Field(False, description="Tuning: a person turns the screws, even if there are motors.")
+    guidance: Literal["stepwise", "live"] = Field(
+        "stepwise",
+        description="If a person turns the screws: moves to confirm, or bars that follow continuous sweeps.",
+    )
     relearn: bool = Field(False, description="Tuning: ignore what was saved of this product's screws.")
 
 
@@ -80,7 +88,7 @@ class BenchRun:
         if fault is not None:  # a fault in closing the bench does not undo a stored verdict
             outcome = "aborted" if isinstance(fault, StoppedError) else "error"
             ending = {"outcome": outcome, **ending, "message": explain(fault)}
-        self.live.update(**ending, notes=notes)
+        self.live.update(**ending, live=None, notes=notes)
 
     def stop(self) -> None:
         """From any thread. The motors stop now; the run ends when its thread next looks."""
@@ -91,10 +99,37 @@ class BenchRun:
             bench.stop()
 
     def _tune(self, bench: Bench) -> dict[str, Any]:
+        is_live = bench.actuator is None and self.request.guidance == "live"
+        run = self._tune_live(bench) if is_live else self._tune_stepwise(bench)
+        return {
+            "outcome": run.outcome,
+            "verdict": run.verdict and VerdictView.model_validate(run.verdict),
+            "findings": list(run.result.findings),
+            "lid": lid_drawing(bench.actuator),
+        }
+
+    def _tune_live(self, bench: Bench) -> TuningRun:
+        rig = replace(Rig.of(bench), manual=True)
+        names = [screw.name for screw in rig.screws_for(self._template)]
+        steering = LiveSteering(self._template, names, Practice.on(bench))
+        return run_live_tuning(
+            self._store,
+            self._template,
+            rig,
+            self._unit_info,
+            on_guidance=lambda guidance: self.begun.result().update(**steering.changes(guidance)),
+            controls=steering.controls,
+            relearn=self.request.relearn,
+            on_begin=lambda run_id: self._begin(run_id, rig, bench.notes, steering),
+            on_step=lambda step: self.begun.result().show_step(step),
+            both_ways=bench.both_ways(self._prompt).sweep,
+        )
+
+    def _tune_stepwise(self, bench: Bench) -> TuningRun:
         rig = Rig.of(bench)
         if rig.actuator is None:
             rig = rig.by_hand(ManualActuator(lambda instructions: self._ask(bench, instructions)))
-        run = run_tuning(
+        return run_tuning(
             self._store,
             self._template,
             rig,
@@ -105,12 +140,6 @@ class BenchRun:
             should_stop=self._stopping.is_set,
             both_ways=bench.both_ways(self._prompt).sweep,
         )
-        return {
-            "outcome": run.outcome,
-            "verdict": run.verdict and VerdictView.model_validate(run.verdict),
-            "findings": list(run.result.findings),
-            "lid": lid_drawing(rig.actuator),
-        }
 
     def _accept(self, bench: Bench) -> dict[str, Any]:
         rig = Rig.for_acceptance(bench, self._prompt)
@@ -129,7 +158,9 @@ class BenchRun:
             "flags": self._store.run(run.run_id).flags,
         }
 
-    def _begin(self, run_id: int, rig: Rig, notes: Sequence[str]) -> None:
+    def _begin(
+        self, run_id: int, rig: Rig, notes: Sequence[str], steering: LiveSteering | None = None
+    ) -> None:
         screws = rig.screws_for(self._template)
         state = RunState.of(
             self._store.run(run_id),
@@ -138,7 +169,9 @@ class BenchRun:
             notes=list(notes),
             screws=screw_views(screws, {}),
         )
-        self.live = LiveRun(state, self._template, screws)
+        self.live = LiveRun(state, self._template, screws, steering)
+        if self._stopping.is_set():  # Stop came while the bench was being opened
+            self.live.abandon()
         self.begun.set_result(self.live)
 
     def _prompt(self, sentence: str) -> None:

@@ -12,13 +12,14 @@ from station.model.template import Template
 from station.records import Record, Run
 from station.records.model import Kind, Outcome
 from station.runs import StoppedError
+from station.service.live_tuning import GuidanceView, LiveSteering
 from station.service.problems import ConflictError
 from station.service.schemas import View, view_of
 from station.service.traces import Trace
 from station.service.views import CheckView, EntryView, VerdictView, entries_of, resonators_of
 from station.tuning import Instruction, Step
 
-_FOLLOW_SECONDS = 0.05
+_FOLLOW_SECONDS = 0.025
 
 
 @view_of(Screw)
@@ -81,6 +82,7 @@ class RunState(View):
     checks: Sequence[CheckView] = ()  # of the latest tuning sweep, and no verdict
     lid: dict[str, Any] | None = None  # under a gantry: where the screws and the head are
     move: MoveView | None = None
+    live: GuidanceView | None = None  # while a hand is guided live; ``sweeps`` are then only those stored
     verdict: VerdictView | None = None
     findings: Sequence[str] = ()
     flags: Sequence[str] = ()
@@ -96,9 +98,16 @@ class RunState(View):
 class LiveRun:
     """Only the run's own thread changes the state. Whoever joins late, or reloads, gets all of it."""
 
-    def __init__(self, state: RunState, template: Template, screws: Sequence[Screw] = ()) -> None:
+    def __init__(
+        self,
+        state: RunState,
+        template: Template,
+        screws: Sequence[Screw] = (),
+        steering: LiveSteering | None = None,
+    ) -> None:
         self.state = state
         self._template, self._screws = template, screws
+        self._steering = steering
         self._answered = threading.Condition()
         self._moves_made = 0
         self._abandoned = False
@@ -136,7 +145,7 @@ class LiveRun:
             trace=trace,
             entries=entries,
             checks=[CheckView.model_validate(check) for check in step.verdict.checks if not step.doubt],
-            screws=screw_views(self._screws, step.turns),
+            screws=screw_views(self._screws, step.turns) if step.turns else [],  # live, nobody counts turns
             **more,
         )
 
@@ -145,7 +154,7 @@ class LiveRun:
         views = [InstructionView(screw=each.screw, turns=each.turns, text=str(each)) for each in instructions]
         with self._answered:
             number = self._moves_made + 1
-            self.update(move=MoveView(number=number, instructions=views, prompt=prompt))
+            self.update(live=None, move=MoveView(number=number, instructions=views, prompt=prompt))
             self._answered.wait_for(lambda: self._moves_made == number or self._abandoned)
             self.update(move=None)
         if self._abandoned:
@@ -159,8 +168,15 @@ class LiveRun:
             self._moves_made = number
             self._answered.notify()
 
+    def steered(self) -> LiveSteering:
+        if self._steering is None or self.state.outcome != "running":
+            raise ConflictError(f"run {self.state.id} is not being tuned live")
+        return self._steering
+
     def abandon(self) -> None:
         """Wait for the person no longer."""
+        if self._steering:
+            self._steering.controls.stop = True
         with self._answered:
             self._abandoned = True
             self._answered.notify()

@@ -100,6 +100,7 @@ def test_a_reload_in_mid_run_loses_nothing_and_stop_is_in_view_on_a_tablet(api, 
     page = visit(api, "tune")
     page.set_viewport_size({"width": 768, "height": 600})
     page.get_by_label("Turn the screws by hand").check()
+    page.get_by_label("Step by step").check()
     scan(page, "M-1")
     page.get_by_role("button", name="Done").click()
     expect(page.locator("#tune .move")).to_contain_text("Move 2")

@@ -36,7 +36,7 @@ class LiveBench:
         sweep = sweep.flipped() if self.turned_round else sweep
         if self.one_path:
             sweep = replace(sweep, s=sweep.s * [[1, 1], [1, 0]], one_path=True)
-        self._swept_at = time.process_time()
+        self.last_sweep, self._swept_at = sweep, time.process_time()
         return sweep
 
     def tune(self, most_sweeps=3000, watch=None, **options):

@@ -56,7 +56,18 @@ def command(
     part_number: PartNumber = "",
     company: Company = "",
     max_sweeps: Annotated[
-        int | None, typer.Option(min=1, max=10_000, help=f"Give up after this many; {MAX_SWEEPS} by default.")
+        int | None,
+        typer.Option(
+            min=1, max=10_000, help=f"Give up after this many: {MAX_SWEEPS}, or more for one head or --lock."
+        ),
+    ] = None,
+    lock: Annotated[
+        bool | None,
+        typer.Option(
+            "--lock/--no-lock",
+            help="Lock the nuts too. A gantry with a socket does by default.",
+            show_default=False,
+        ),
     ] = None,
     relearn: Annotated[bool, typer.Option("--relearn", help="Ignore the saved screws.")] = False,
     plot: Annotated[Path | None, typer.Option(help="Save a before-and-after plot.")] = None,
@@ -65,13 +76,8 @@ def command(
     """Tune a unit until it meets the template's limits."""
     manual = manual or live is not None
     if live is None:
-        live = bool(manual and bench) and max_sweeps is None and is_interactive()
-    if live and not bench:
-        raise InputError("--live needs an analyser: name its bench with --bench")
-    if live and max_sweeps:
-        raise InputError("--max-sweeps goes with --stepwise; a live run sweeps until it is ended")
-    if tone and not live:
-        raise InputError("--tone goes with live tuning by hand; add --live")
+        live = bool(manual and bench) and not (max_sweeps or lock) and is_interactive()
+    _check_live_options(live, bench, max_sweeps, tone)
     if not (bench or manual):
         raise InputError("name the bench with --bench, or tune from sweep files with --manual")
     if files and bench:
@@ -88,7 +94,7 @@ def command(
         view.show_rig(rig)
         if live and opened:
             title = " ".join(filter(None, (template.name, serial, "(simulated)" * rig.simulated)))
-            with LiveTerminal(title, Practice.on(opened), tone=tone, stay=False) as terminal:
+            with LiveTerminal(title, Practice.on(opened), tone=tone, stay=bool(lock)) as terminal:
                 run = run_live_tuning(
                     store,
                     template,
@@ -99,6 +105,8 @@ def command(
                     relearn=relearn,
                     both_ways=lambda: terminal.after_closing(both_ways),
                 )
+            if not run.result.history:  # quit before the first reading, so there is nothing to show
+                raise KeyboardInterrupt
             for step in run.result.history:
                 view.show_step(step)
         else:
@@ -107,7 +115,8 @@ def command(
                 template,
                 rig,
                 unit_info,
-                max_sweeps=max_sweeps or MAX_SWEEPS,
+                max_sweeps=max_sweeps,
+                lock=lock,
                 relearn=relearn,
                 on_step=view.show_step,
                 both_ways=both_ways,
@@ -116,6 +125,15 @@ def command(
             if not rig.simulated:
                 print_warning(caution.text)
     view.conclude(run)
+
+
+def _check_live_options(live: bool, bench: Path | None, max_sweeps: int | None, tone: bool) -> None:
+    if live and not bench:
+        raise InputError("--live needs an analyser: name its bench with --bench")
+    if live and max_sweeps:
+        raise InputError("--max-sweeps goes with --stepwise; a live run sweeps until it is ended")
+    if tone and not live:
+        raise InputError("--tone goes with live tuning by hand; add --live")
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from station.errors import InputError
 from station.service.bench_run import RunRequest
 from station.service.jogging import ScrewPosition
 from station.service.live import LiveRun, RunState
+from station.service.live_tuning import SteeringRequest, TurnRequest
 from station.service.schemas import HASH, RequestBody, View
 from station.service.state import TheStation
 
@@ -139,6 +140,18 @@ async def follow_run(run_id: int, station: TheStation) -> StreamingResponse:
 async def confirm_move(run_id: int, number: int, station: TheStation) -> None:
     """In manual tuning: the person has made the move that the run shows."""
     station.runner.find(run_id).confirm(number)
+
+
+@router.post("/runs/{run_id}/live", status_code=204)
+async def steer_run(run_id: int, request: SteeringRequest, station: TheStation) -> None:
+    """In live tuning: skip screws, stay after a pass, or ask for the verdict now."""
+    station.runner.find(run_id).steered().steer(request)
+
+
+@router.post("/runs/{run_id}/turn", status_code=204)
+def turn_simulated_screw(run_id: int, request: TurnRequest, station: TheStation) -> None:
+    """In live tuning on a simulated bench: turn a screw as a hand would, over the next few sweeps."""
+    station.runner.find(run_id).steered().turn(request)
 
 
 async def _events(live: LiveRun) -> AsyncIterator[str]:

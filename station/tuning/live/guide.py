@@ -36,6 +36,7 @@ from station.tuning.result import Purpose, Step
 
 _CENTRED = 0.5  # of its tolerance: a screw this near to zero is done at once
 _RESTED = 4  # still sweeps, after which one that is anywhere in its band is done
+_PATIENCE = 20  # sweeps at the start, of which no two agree
 _TIGHTENING = 0.7  # of the worst bar, when all are in their bands and the unit still fails
 _NARROW_FROM, _WIDE_FROM = 1.0, 2.5  # the largest offset, in M0, at which the span is changed
 
@@ -49,7 +50,8 @@ class LiveGuide:
         self._stillness, self._reader = Stillness(), Reader(template)
         self._directions = Directions(layout, designed_screws(template, layout) | recall(saved, layout))
         self._moves = MoveWatch(layout, template.order)
-        self._distances = distances_from_ports(layout, template.dcm)
+        nodes = [entry_nodes(layout.entry_of(screw), template.order) for screw in range(len(layout))]
+        self._distances = distances_from_ports(template.dcm)[:, nodes].mean(axis=2)
         self._target = Target.as_designed(layout)
         self._aimed_from: Follower | None = None
         self._skipped = np.zeros(len(layout), dtype=bool)
@@ -71,7 +73,7 @@ class LiveGuide:
         offset = self._reader.offset
         port = int(self._distances_on(sweep)[:, self._marked or 0].argmin())
         if not is_still and (glimpse := self._reader.glimpse(sweep, port)) is not None:
-            self._rested, turning = 0, self._moves.culprit(offset, glimpse, self._marked)
+            self._rested, turning = 0, self._moves.turning(offset, glimpse, self._marked)
             if turning is not None:
                 offset = np.where(np.arange(len(offset)) == self._layout.own[turning], glimpse, offset)
         return self._guidance(sweep, is_still, offset, turning)
@@ -108,26 +110,31 @@ class LiveGuide:
     def _take(self, sweep: Sweep) -> None:
         """Everything that is learnt or decided comes from here, and so from still sweeps alone."""
         reader, is_first = self._reader, self._still is None
-        errors_before, self._still = self._errors(reader.offset), sweep
-        self._still_number = self._count
+        errors_before, follower, marked = self._errors(reader.offset), reader.follower, self._marked
+        self._still, self._still_number = sweep, self._count
         if reader.read(sweep):
-            if moved_by := self._moves.note(reader.offset, self._marked):
-                assert self._marked is not None
-                self._directions.note_move(self._marked, errors_before[self._marked], moved_by)
+            is_followed = follower is not None and reader.follower is follower
+            moved_by = self._moves.note(reader.offset, marked, is_followed=is_followed)
+            if moved_by and marked is not None:
+                self._directions.note_move(marked, errors_before[marked], moved_by)
             if self._moves.take_mirroring():
                 reader.turn_round(sweep)
+                self._moves.start_from(reader.offset)
             self._assessment = assess(sweep, self._template, extraction=reader.extraction)
         if is_first:
             self._directions.note_start(self._errors(reader.offset))
+        self._directions.note_errors(self._errors(reader.offset))
         self._aim()
         self._rested += 1
         self._mark(sweep)
+        if self._marked != marked:
+            self._moves.start_from(reader.offset)
         farthest = np.abs(reader.offset).max() if reader.follower else np.inf
         self.wants_wide_sweep = bool(farthest > (_NARROW_FROM if self.wants_wide_sweep else _WIDE_FROM))
 
     def _read_afresh(self, sweep: Sweep) -> None:
         self._reader.read_afresh(sweep)
-        self._moves.note(self._reader.offset, None)
+        self._moves.start_from(self._reader.offset)
         self._assessment = assess(sweep, self._template, extraction=self._reader.extraction)
         self._aim()
 
@@ -144,13 +151,11 @@ class LiveGuide:
         self._aimed_from = follower
 
     def _mark(self, sweep: Sweep) -> None:
-        """The mark stays on a screw until that is done, so that it never jumps from under the hand."""
-        layout, follower, marked = self._layout, self._reader.follower, self._marked
-        if marked is not None and (self._is_coarse or follower):
-            is_done = self._excess()[marked] <= (1 if self._rested >= _RESTED else _CENTRED)
-            if not is_done:
-                return
-        errors, resonators = self._errors(self._reader.offset), layout.on_resonator & ~self._skipped
+        """The mark stays on a screw until that is done or hidden, and never jumps from under the hand."""
+        follower, marked = self._reader.follower, self._marked
+        if marked is not None and self._excess()[marked] > (1 if self._rested >= _RESTED else _CENTRED):
+            return
+        errors, resonators = self._errors(self._reader.offset), self._layout.on_resonator & ~self._skipped
         self._marked, self._rested = (
             far_resonator(self._distances_on(sweep).min(axis=0), errors, resonators),
             0,
@@ -158,9 +163,13 @@ class LiveGuide:
         self._is_coarse = self._marked is not None or follower is None
         self._least_tolerance = PASS_SHARE * np.nanmax(np.abs(errors[~self._skipped]), initial=0)
         if self._marked is None:
-            self._marked = worst_screw(self._excess(), layout.on_resonator)
-        if self._marked is None and follower and not (self._assessment and self._assessment.passed):
+            self._mark_worst()
+        if self._marked is None and follower and not (self._assessment and self._assessment.verdict.passed):
             self._look_closer(sweep)
+
+    def _mark_worst(self) -> None:
+        errors = np.where(self._skipped, 0.0, self._errors(self._reader.offset))
+        self._marked = worst_screw(errors, self._excess(), self._layout.on_resonator)
 
     def _look_closer(self, sweep: Sweep) -> None:
         """Every bar is in its band, yet the unit fails. Check the zeros, and then narrow the bands."""
@@ -170,7 +179,7 @@ class LiveGuide:
             self._read_afresh(sweep)
         if (worst := np.nanmax(self._excess(), initial=0)) <= 1 and not self._target.obstacles:
             self._target = self._target.tightened(_TIGHTENING * worst)
-        self._marked = worst_screw(self._excess(), self._layout.on_resonator)
+        self._mark_worst()
 
     def _distances_on(self, sweep: Sweep) -> Reals:
         """From each port of the analyser at which the sweep has a reflection."""
@@ -202,8 +211,8 @@ class LiveGuide:
             bars,
             marked.screw if marked else None,
             None if turning is None else names[turning],
-            wording.instruction(stage, marked),
-            self._warning(stage, self._moves.stray if turning is None else turning),
+            wording.instruction(stage, marked, is_withdrawn=self._directions.is_withdrawn(self._marked or 0)),
+            self._warning(sweep, stage, self._moves.stray if turning is None else turning),
             found.verdict if found else None,
             self._resonators_hz(offset),
         )
@@ -215,12 +224,16 @@ class LiveGuide:
         )
         return {node: it for node, it in enumerate(hertz.tolist(), 1) if np.isfinite(it)}
 
-    def _warning(self, stage: Stage, moved: int | None) -> str:
+    def _warning(self, sweep: Sweep, stage: Stage, moved: int | None) -> str:
         found, marked, names = self._assessment, self._marked, self._layout.names
         if found and found.doubt and (found.bench_fault or found.verdict.passed):
             return f"The sweep cannot be judged: {found.doubt}."
-        if stage == "passing":
-            return ""
+        if stage in ("starting", "passing"):
+            return wording.NEVER_STILL if stage == "starting" and self._count > _PATIENCE else ""
+        if np.isnan(self._reader.offset).all():
+            return wording.nothing_in_view(sweep)
+        if marked is None and self._reader.follower is None:
+            return wording.NO_MATRIX
         if moved is not None and marked is not None and self._layout.own[moved] != self._layout.own[marked]:
             return f"That was {names[moved]}. The screw to turn is {names[marked]}."
         return " ".join(self._target.obstacles)

@@ -14,12 +14,16 @@ from station.model.template import Template
 from station.tuning.coarse.location import locate_resonators
 from station.tuning.coarse.survey import NEAR, resonator_rows, survey_by_extraction, transmits
 from station.tuning.estimation.extracted_sweep import with_m0
-from station.tuning.live.order import FAR_OUT
+from station.tuning.live.frontier import FrontierReader
+from station.tuning.live.order import FAR_OUT, distances_from_ports
 from station.tuning.live.stillness import change, same_points
 from station.tuning.planning.follower import Follower
 
 _ANCHOR_RANGE = 0.15  # in M0: a longer move changes the slopes enough to need a new extraction
 _FOLLOWED = 0.05  # rms in S: with a larger misfit, the follower has lost the unit
+# Tuned resonators at a port, by trial: from which its circuit is fitted, and from which its poles mislead.
+_SHALLOW, _DEEP = 2, 4
+_OPEN = 0.3  # peak |S21| in the band; with less, extraction would only guess at a hidden resonator
 _PLAINLY_FACING = 0.5  # in M0: a unit that is detuned by more may only look as if it were turned round
 
 
@@ -32,6 +36,9 @@ class Reader:
     def __init__(self, template: Template) -> None:
         self._template, self._rows = template, resonator_rows(template)
         self._design = np.array(list(template.dcm.m0.values()))
+        self._is_resonator = np.isin(np.arange(len(self._design)), self._rows)
+        self._inward = np.take(self._rows, distances_from_ports(template.dcm)[:, 1:-1].argsort(kind="stable"))
+        self._frontiers = [FrontierReader(template, is_output=end) for end in (False, True)]
         self._expected: Reals | None = None
         self._last_read: Sweep | None = None
         self.offset = np.full(len(self._design), np.nan)
@@ -41,9 +48,9 @@ class Reader:
     @property
     def extraction(self) -> Extraction | None:
         """The last extraction, with M0 as it has been followed since."""
-        if self.follower is None or self._expected is None:
+        if self.follower is None:
             return None
-        return with_m0(self.follower.anchor.extraction, self._template.dcm, self._design + self._expected)
+        return with_m0(self.follower.anchor.extraction, self._template.dcm, self._design + self.offset)
 
     def read(self, sweep: Sweep) -> bool:
         """Take in a still sweep. False if it was passed over, as showing nothing new."""
@@ -63,17 +70,18 @@ class Reader:
         return True
 
     def read_afresh(self, sweep: Sweep) -> None:
-        was_near = self.follower is not None
-        if was_near and self._extract(sweep, self._expected):
+        if self.follower and self._extract(sweep, self._expected):
             return
         located = self._locate(sweep, (0,) if sweep.one_path else (0, 1))
-        # One that was in tune is hidden only by its like, and is still where it was.
-        self._take_locations(
-            np.where(np.isnan(located) & (np.abs(self.offset) < FAR_OUT), self.offset, located)
-        )
-        guess = np.nan_to_num(self.offset)
-        if not (np.abs(guess).max() < NEAR and self._extract(sweep, guess)):
-            self.follower = None
+        # One that was in tune, and is now lost among its tuned neighbours, is still where it was.
+        is_held = np.isnan(located) & (np.abs(self.offset) < FAR_OUT) & np.isfinite(located).any()
+        offset = np.where(is_held & self._is_resonator, self.offset, located)
+        guess = np.nan_to_num(offset)
+        is_open = np.isfinite(offset[self._rows]).all() or transmits(sweep, self._template, _OPEN)
+        if is_open and np.abs(guess).max() < NEAR and self._extract(sweep, guess):
+            return
+        self.follower = None
+        self._take_locations(located if np.abs(offset[self._rows]).max() < FAR_OUT else offset)
 
     def glimpse(self, sweep: Sweep, port: int) -> Reals | None:
         """Rough offsets from a sweep during which a screw moved. Far out, only those that ``port`` shows.
@@ -114,17 +122,24 @@ class Reader:
 
         The ports are read apart: two halves that are tuned alike resonate alike, which confuses a joint fit.
         """
-        offset, sigma = np.full(len(self._design), np.nan), np.zeros(len(self._design))
-        sigma[self._rows] = np.inf
-        expected = None if self._expected is None else self._expected[self._rows]
-        for port in ports:
-            one_port = replace(sweep.flipped() if port else sweep, one_path=True)
-            found = locate_resonators(
-                one_port, self._template, expected, is_reversed=self.is_reversed != port
-            )
-            is_better = found.seen & (found.sigma < sigma)
-            offset[is_better], sigma[is_better] = found.offset[is_better], found.sigma[is_better]
-        return offset
+        offsets, sigmas = zip(*(self._locate_from(sweep, port) for port in ports), strict=True)
+        surest = np.where(np.isfinite(offsets), sigmas, np.inf).argmin(axis=0)
+        return np.where(self._is_resonator, np.choose(surest, offsets), np.nan)
+
+    def _locate_from(self, sweep: Sweep, port: int) -> tuple[Reals, Reals]:
+        """Offsets and their errors: by the reflection's poles, or behind a tuned chain by the circuit."""
+        end, expected = int(self.is_reversed != port), self._expected
+        inward, by_circuit = self._inward[end], None
+        depth = int(np.cumprod(np.abs(self.offset[inward[:-1]]) < FAR_OUT).sum())
+        if expected is not None and depth >= _SHALLOW:
+            reflection, chain = sweep.s[:, port, port], inward[: depth + 1]
+            by_circuit = self._frontiers[end].read(sweep.frequency_hz, reflection, expected, chain)
+        if by_circuit is not None and (depth >= _DEEP or np.isfinite(by_circuit[inward[depth]])):
+            return by_circuit, np.zeros(len(by_circuit))
+        one_port = replace(sweep.flipped() if port else sweep, one_path=True)
+        guess = None if expected is None else expected[self._rows]
+        located = locate_resonators(one_port, self._template, guess, is_reversed=bool(end))
+        return np.where(located.seen, located.offset, np.nan), located.sigma
 
     def _take_locations(self, offset: Reals) -> None:
         """A resonator that is out of view is expected where it was last seen, or else among the others."""

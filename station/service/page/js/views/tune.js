@@ -5,6 +5,7 @@ import { attempt, button, fill, fillFacts, fillList, link, partsOf, remember } f
 import { count } from "../format.js";
 import { HandMoves } from "../hand-moves.js";
 import { showLid } from "../lid.js";
+import { LiveGuide } from "../live-guide.js";
 import {
   NO_PRODUCT,
   bindProduct,
@@ -26,15 +27,18 @@ const parts = partsOf("tune");
 const fields = parts.form.elements;
 const screen = new Screen(parts.screen);
 const handMoves = new HandMoves(parts);
+const liveGuide = new LiveGuide(parts);
 const READY = ["idle", "Ready", "Enter a serial number and start."];
 const TITLES = { ...OUTCOMES, pass: "Tuned", fail: "Not tuned", running: "Tuning" };
 let latest = null; // the station's last tuning run, with its template
 let shownFor = null; // the product that was chosen when `latest` came
 let starting = false;
+let plotted = null; // in a live run, which trace is on the screen
 
 remember(fields.operator, "operator");
 remember(fields.lot, "lot");
 remember(fields.manual, "manual");
+remember(fields.stepwise, "stepwise");
 catchScans(parts.view, fields.serial);
 bindProduct(fields.template, parts.alert);
 onProducts(render);
@@ -43,6 +47,7 @@ onRun("tuning", receive);
 parts.form.onsubmit = async (event) => {
   event.preventDefault();
   const order = { kind: "tuning", manual: fields.manual.checked, relearn: fields.relearn.checked };
+  order.guidance = fields.stepwise.checked ? "stepwise" : "live";
   for (const name of ["template", "serial", "lot", "operator"]) order[name] = fields[name].value;
   [latest, starting] = [null, true];
   render();
@@ -88,8 +93,9 @@ function render() {
   const template = run ? latest.template : chosenTemplate();
   const checks = run?.verdict?.checks ?? run?.checks ?? [];
   for (const field of fields) field.disabled = starting || run?.outcome === "running";
-  renderStatus(run);
+  if (!run?.live) renderStatus(run);
   const asked = handMoves.show(run);
+  if (liveGuide.show(run)) return renderBesideBars(run, template);
   parts.idle.hidden = Boolean(run) || !template;
   if (!parts.idle.hidden) {
     fillFacts(parts.facts, factsOf(template));
@@ -112,8 +118,24 @@ function render() {
   screen.show(template, { trace: run?.trace, before, approach, checks: approach ? [] : checks });
 }
 
+/** The bars change with every sweep, and all else only with each new trace. */
+function renderBesideBars(run, template) {
+  const trace = template && `${run.id} ${run.live.trace_number}`;
+  if (trace === plotted) return;
+  plotted = trace;
+  const checks = isCoarse(run) ? [] : run.checks;
+  renderStatus(run);
+  parts.idle.hidden = parts.lid.hidden = true;
+  fill(parts.actions);
+  fillList(parts.findings, run.notes);
+  showMargins(parts.margins, checks);
+  const approach = isCoarse(run) && [...run.sweeps, run.live].map(({ resonators_hz }) => resonators_hz);
+  screen.show(template, { trace: run.trace, approach, checks });
+}
+
 /** The unit is still far from its band: it came here by a coarse move, or its first sweep gave no couplings. */
 function isCoarse(run) {
+  if (run?.live) return run.live.stage === "coarse";
   const purpose = run?.outcome === "running" && run.sweeps.at(-1)?.purpose;
   return purpose === "coarse" || (purpose === "start" && run.entries.every(({ resonator }) => resonator));
 }
@@ -124,7 +146,7 @@ function renderStatus(run) {
   if (run) {
     const title = isCoarse(run) ? "Bringing it in" : TITLES[run.outcome];
     const product = run.template !== chosenProduct() && run.product;
-    const sweeps = run.sweeps.length > 0 && count(run.sweeps.length, "sweep");
+    const sweeps = !run.live && run.sweeps.length > 0 && count(run.sweeps.at(-1).number, "sweep");
     const headline = run.move ? ["waiting", "Your move"] : [run.outcome, title];
     showStatus(parts.status, ...headline, run.serial, product, sweeps, run.simulated && "simulated");
   } else if (starting) {
