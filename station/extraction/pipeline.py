@@ -28,6 +28,7 @@ from station.extraction.selection.observability import unobservable_resonators
 from station.extraction.selection.orientation import fit_either_orientation
 from station.extraction.selection.parsimony import fewest_zeros, simplified
 from station.extraction.selection.strays import with_strays
+from station.extraction.thru import fit_with_any_thru
 from station.model.band import Band
 from station.model.deembedding import deembed
 from station.model.entries import check_order
@@ -62,20 +63,26 @@ def extract(
 
     Raises ``ExtractionError``, naming the cause, if the sweep does not show such a filter.
     """
+    if template is not None and any(given is not None for given in (order, zeros, center_hz, bandwidth_hz)):
+        raise InputError("a template sets the order, zeros and band; give either it or them, not both")
+
+    def fit(data: Sweep, start: Extraction | None) -> Extraction:
+        if template is not None:
+            return _extract_like(data, template, start)
+        if order is None:
+            return _extract_any_order(data, zeros, center_hz, bandwidth_hz)
+        return _extract_folded(data, order, zeros, center_hz, bandwidth_hz)
+
     data = _measured(Sweep.of(sweep))
+    if template is not None:
+        if not isinstance(template, Template):
+            raise InputError(
+                f"the template is a {type(template).__name__}; read one with station.load_template"
+            )
+        data = deembed(data, template.limits.ports)
     try:
-        with _thread_pools().limit(
-            limits=1, user_api="blas"
-        ):  # the matrices are too small to gain by threads
-            if template is None and order is None:
-                return _extract_any_order(data, zeros, center_hz, bandwidth_hz)
-            if template is None:
-                return _extract_folded(data, order, zeros, center_hz, bandwidth_hz)
-            if any(given is not None for given in (order, zeros, center_hz, bandwidth_hz)):
-                raise InputError(
-                    "a template sets the order, zeros and band; give either it or them, not both"
-                )
-            return _extract_like(data, template, previous)
+        with _thread_pools().limit(limits=1, user_api="blas"):  # the matrices are too small for threads
+            return fit_with_any_thru(fit, data, previous)
     except np.linalg.LinAlgError as error:
         raise ExtractionError(
             "no filter fits the sweep; check the order, the band and the calibration"
@@ -147,9 +154,6 @@ def _fit_in_band(sweep: Sweep, band: Band, order: int, zeros: int | None) -> tup
 
 
 def _extract_like(sweep: Sweep, template: Template, previous: Extraction | None) -> Extraction:
-    if not isinstance(template, Template):
-        raise InputError(f"the template is a {type(template).__name__}; read one with station.load_template")
-    sweep = deembed(sweep, template.limits.ports)
     check_sweep(sweep, template.order)
     check_span(sweep, template.band, template.order)
     prior = ParameterPrior.near(template.dcm, template.band)

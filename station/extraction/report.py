@@ -63,15 +63,20 @@ def _warnings(found: Extraction, of_the_fit: list[str], doubt_deg: float) -> tup
         warnings.insert(0, "the unit is mounted the other way round: port 1 of the analyser is at its L end")
     if found.sweep.mirrored:
         warnings.append(COPIED_NOTE)
-    if not unequal and abs(lead := found.ports.thru_phase_deg) > max(_NOTABLE_THRU_DEG, doubt_deg):
-        warnings.append(
-            f"S21 is {abs(lead):.1f} degrees ({abs(lead) / 360e-12 / found.band.center_hz:.3g} ps) "
-            f"{'early' if lead > 0 else 'late'} beside the reflections, which the model allows for; "
-            "check the length of the thru in the calibration kit"
-        )
+    if not unequal and abs(found.ports.thru_phase_deg) > max(_NOTABLE_THRU_DEG, doubt_deg):
+        warnings.append(thru_warning(found))
     if found.unseen:
         warnings.append(f"the sweep cannot see {', '.join(found.unseen)}, so their values are guesses")
     return tuple(warnings)
+
+
+def thru_warning(found: Extraction) -> str:
+    lead = found.ports.thru_phase_deg
+    return (
+        f"S21 is {abs(lead):.1f} degrees ({abs(lead) / 360e-12 / found.band.center_hz:.0f} ps) "
+        f"{'early' if lead > 0 else 'late'} beside the reflections, which the model allows for; "
+        "check the length of the thru in the calibration kit"
+    )
 
 
 def _fit_rms(found: Extraction) -> float:
