@@ -10,7 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from station.errors import InputError
-from station.files.matrix_cells import MAX_BYTES, Cells, matlab_cells, text_cells, workbook_cells
+from station.files.matrix_cells import (
+    MAX_BYTES,
+    Cells,
+    matlab_cells,
+    numpy_cells,
+    text_cells,
+    without_comments,
+    workbook_cells,
+)
 from station.files.schema import located
 from station.files.text import PathLike, check_size, decode, read_bytes
 from station.model.arrays import Complexes
@@ -24,7 +32,17 @@ _PORTS = dict.fromkeys(("s", "src", "source", "in", "input", "p1", "port1"), _SO
 )
 _RESONATOR = re.compile(r"(?:r|res|resonator|node)?(\d{1,2})")
 _TERMINATION = re.compile(r"\bR_?(1|S|in|N|L|out) *= *(\d+(?:[.,]\d+)?)[ ;,]*", re.IGNORECASE)
+_TERMINATION_ROW = re.compile(
+    r"^(R_?(?:S|in|N|L|out))[,;\t](?=[\d.]+[,;\t\r ]*$)", re.IGNORECASE | re.MULTILINE
+)
+_END = r"(\d\d?|[sl])"
+_ENTRY_NAMES = [  # 1-2; M1,2, M_1_2 or M(1,2); M12 or MS1
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (r"(\w+)-(\w+)", rf"M[_(]?{_END}[-_,]{_END}\)?", r"M_?([\dsl])([\dsl])")
+]
+_ASSIGNMENT = re.compile(r"^ *(M[\w(), ]+?|\w+-\w+) *[=:] *([^;\s]+)", re.IGNORECASE | re.MULTILINE)
 _MATLAB_SCALE = re.compile(r"^ *(1\.0e[+-]\d\d) \*$", re.MULTILINE)
+_BINARY_FORMS = {b"PK\x03\x04": workbook_cells, b"MATLAB ": matlab_cells, b"\x93NUMPY": numpy_cells}
 _PLAIN_SIGNS = str.maketrans("\u2212\u2013\xa0\u202f", "--  ")
 
 
@@ -35,15 +53,18 @@ def read_matrix(path: PathLike) -> MatrixTable:
 def parse_matrix(content: str | bytes, source: str) -> MatrixTable:
     """From a file's text or bytes. Rows and columns may be labelled, and one triangle may be left empty."""
     check_size(len(content), MAX_BYTES, source)
-    if isinstance(content, bytes) and content.startswith((b"PK\x03\x04", b"MATLAB ")):
-        with located(source):
-            return _table(workbook_cells(content) if content.startswith(b"PK") else matlab_cells(content))
+    for signature, cells_of in _BINARY_FORMS.items():
+        if isinstance(content, bytes) and content.startswith(signature):
+            with located(source):
+                return _table(cells_of(content))
     text = (decode(content, source) if isinstance(content, bytes) else content).translate(_PLAIN_SIGNS)
     if '"filter-station template"' in text:
         raise InputError(f"{source} is a template already; give it with --from-template")
+    text = _TERMINATION_ROW.sub(r"\1 = ", text)
+    assignments = [list(pair) for pair in _ASSIGNMENT.findall(without_comments(text))]
     with located(source):
         try:
-            table = _table(text_cells(_TERMINATION.sub("", text)))
+            table = _entry_list(assignments) or _table(text_cells(_TERMINATION.sub("", text)))
         except csv.Error as error:
             raise InputError(f"it is not a table of numbers: {error}") from None
     scale = _MATLAB_SCALE.search(text)
@@ -62,7 +83,7 @@ def _terminations(text: str) -> tuple[float, float] | None:
 
 
 def _table(cells: Cells) -> MatrixTable:
-    rows = [row for row in cells if any(row)]
+    rows = [["0" if cell == "-" else cell for cell in row] for row in cells if any(row)]
     if listed := _entry_list(rows):
         return listed
     for index, row in enumerate(rows):
@@ -117,6 +138,8 @@ def _without_heading(cells: Cells) -> MatrixTable:
     rows = [row for row in cells if _is_numbers(row)]
     if not rows:
         raise InputError("it holds no table of numbers; save the coupling matrix as CSV or as plain columns")
+    if {cell for cell in rows[0] if cell} in ({str(len(rows) - 1)}, {str(len(rows) - 3)}):
+        rows = rows[1:]  # a first line that gives the size, or the order
     filled = [column for row in rows for column, cell in enumerate(row) if cell]
     first, last = min(filled), max(filled)
     nodes = _nodes([row[first] if len(row) > first else "" for row in rows])
@@ -127,24 +150,35 @@ def _without_heading(cells: Cells) -> MatrixTable:
 
 
 def _entry_list(rows: Cells) -> MatrixTable | None:
-    """Rows like ``S-1, 1.04``."""
+    """Rows like ``S-1, 1.04`` or ``M12, 0.87``. Nodes that are only numbered may include the ports."""
     listed: dict[tuple[int, int], complex] = {}
     for entry, *rest in ([cell for cell in row if cell != "="] for row in rows if len(row) > 1):
-        ends = [node for node in map(_node, entry.split("-")) if node is not None]
-        if len(ends) == 2 and rest:
-            if (value := _number(rest[0])) is None or (min(ends), max(ends)) in listed:
-                raise InputError(f"entry {entry} must appear once, with a number beside it")
-            listed[min(ends), max(ends)] = value
+        if not (rest and (ends := _ends(entry))):
+            continue
+        if (value := _number(rest[0])) is None or listed.setdefault(ends, value) != value:
+            raise InputError(f"entry {entry} must have one value, as a plain number beside it")
     nodes = sorted({node for ends in listed for node in ends})
     if len(listed) < 2:
         return None
+    if unread := [row[0] for row in rows if row and re.fullmatch(r"M_?[\dSL]{3,4}", row[0])]:
+        raise InputError(f"{unread[0]} could name more than one entry; part its nodes, as in M9_10 or 9-10")
     _check_square(len(nodes), len(nodes))
-    if nodes not in ([_SOURCE, *range(1, len(nodes) - 1), _LOAD], list(range(1, len(nodes) + 1))):
+    numbered = [list(range(first, first + len(nodes))) for first in (0, 1)]
+    if nodes not in ([_SOURCE, *range(1, len(nodes) - 1), _LOAD], *numbered):
         raise InputError("its entries do not name every node; they are S, 1 to N, and L")
     values = np.zeros((len(nodes), len(nodes)), dtype=complex)
     for (row, column), value in listed.items():
         values[nodes.index(row), nodes.index(column)] = values[nodes.index(column), nodes.index(row)] = value
     return MatrixTable(values, has_ports=_SOURCE in nodes)
+
+
+def _ends(entry: str) -> tuple[int, int] | None:
+    """The nodes of an entry's name, the lower first."""
+    for pattern in _ENTRY_NAMES:
+        if match := pattern.fullmatch(entry.replace(" ", "")):
+            nodes = [node for node in map(_node, match.groups()) if node is not None]
+            return (min(nodes), max(nodes)) if len(nodes) == 2 else None
+    return None
 
 
 def _is_numbers(row: Sequence[str]) -> bool:

@@ -1,10 +1,12 @@
-"""The cells of a table of numbers, from text, a workbook or a MATLAB file."""
+"""The cells of a table of numbers, from text, a workbook, or a MATLAB or NumPy file."""
 
 import csv
 import io
 import re
 import warnings
 import zipfile
+
+import numpy as np
 
 from station.errors import InputError
 from station.files.text import check_size
@@ -19,13 +21,19 @@ _MOST_UNPACKED = 16 * MAX_BYTES
 _COMMENT = re.compile(r"(^\s*[#!]|%|//).*|\s#\s.*", re.MULTILINE)
 _MATLAB_COLUMNS = re.compile(r"^\s*Columns? \d+.*$", re.MULTILINE)
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.]+(?:e[+-]?\d+)?[ij]\b)")
+_TABLE_RULE = re.compile(r"^[-=+|: ]+$", re.MULTILINE)
+_BRACES = str.maketrans("{}", "[]")  # Mathematica's and C's
 _NESTED_LISTS = re.compile(r"\[\s*(\[[^][]*\][\s,]*)+\]")
+
+
+def without_comments(text: str) -> str:
+    return _COMMENT.sub("", text)
 
 
 def text_cells(text: str) -> Cells:
     """From CSV in any locale, columns of numbers, a MATLAB or Python literal, or what MATLAB prints."""
-    text = _SPACED_IMAGINARY.sub(r"\1", _COMMENT.sub("", text))
-    if nested := _NESTED_LISTS.search(text):
+    text = _SPACED_IMAGINARY.sub(r"\1", _TABLE_RULE.sub("", without_comments(text)))
+    if nested := _NESTED_LISTS.search(text) or _NESTED_LISTS.search(text.translate(_BRACES)):
         return [row.replace(",", " ").split() for row in re.findall(r"\[([^][]*)\]", nested[0])]
     lists = re.findall(r"\[([^][]*)\]", text)
     if literal := max((body for body in lists if re.search(r"\d\s*[;\n]", body)), key=len, default=""):
@@ -81,4 +89,16 @@ def matlab_cells(data: bytes) -> Cells:
     if matrix is None:
         held = f"several square matrices ({', '.join(squares[:10])})" if squares else "no coupling matrix"
         raise InputError(f"it holds {held}; {remedy}")
+    return [[str(value) for value in row] for row in matrix.tolist()]
+
+
+def numpy_cells(data: bytes) -> Cells:
+    """The array in an .npy file. One of Python objects is refused, not unpickled."""
+    remedy = "save the matrix with numpy.savetxt"
+    try:
+        matrix = np.load(io.BytesIO(data), allow_pickle=False)
+    except Exception:  # a damaged header fails in many ways
+        raise InputError(f"it is not a NumPy array of numbers that can be read; {remedy}") from None
+    if matrix.ndim != 2 or max(matrix.shape) > _MOST_CELLS:
+        raise InputError(f"its array has the shape {matrix.shape}, which is no coupling matrix's; {remedy}")
     return [[str(value) for value in row] for row in matrix.tolist()]

@@ -27,12 +27,15 @@ from station.network.realisations import Realisation
 from station.network.reduction import Section, folded, match_signs
 from station.synthesis.draft import Draft, new_template
 from station.synthesis.expected_response import missed_limits
+from station.synthesis.matrix_units import normalisations
 from station.synthesis.solutions import buildability, choose
 from station.synthesis.suggestions import nearest_zeros, reconfigured, suggest_topologies
 
 _ROUNDING = 5e-5  # an entry that would print as 0.0000
 _NORMALISED = (0.2, 5.0)  # for the strongest coupling: about 1, where k is under 0.1 and megahertz are tens
 _MATCHED_DB = 10.0  # less return loss than any filter is designed for
+_PASSES_NOTHING = 0.9  # the median |S11| in the passband; a Butterworth filter's is under 0.5
+_PAST_THE_EDGE = 1.1  # in Omega; a wrong unit widens the band by more, unless the centre is near 1 GHz
 _WEAK = 0.003  # a coupling that changes 25 dB of return loss by about half a decibel
 _MOST_LACKING = 0.05  # more than the strays of a measured matrix, less than a designed diagonal
 _NEAR_ZERO = 12.0  # in Omega; one farther out comes of rounding or a stray
@@ -59,13 +62,13 @@ def template_from_matrix(
     opposite_sign: bool = False,
     limits: StatedLimits | None = None,
 ) -> Draft:
-    """The template of an N + 2 or N coupling matrix that is normalised to ``band``.
+    """The template of an N + 2 or N coupling matrix whose passband is ``band``.
 
     If couplings are named, the matrix is reconfigured into that topology, and ``solution`` picks among the
     results; otherwise it keeps its form. ``order`` settles whether an unlabelled table includes the ports.
     ``opposite_sign`` is for a program whose resonators go as Omega - M, where ours go as Omega + M.
     """
-    reading = _best_reading(table, order)
+    reading = _best_reading(table, order, band)
     dcm, warnings = _as_dcm(reading.matrix * (-1 if opposite_sign else 1), table.slopes, opposite_sign)
     warnings = [*filter(None, [reading.warning]), *warnings]
     if unloaded_q is not None:
@@ -102,24 +105,53 @@ def template_from_matrix(
     return Draft(template, tuple(warnings), tuple(suggestions), tuple(solutions), solution or 1)
 
 
-def _best_reading(table: MatrixTable, order: int | None) -> _Reading:
-    """The first reading that is a matched filter, or else the first of all."""
+def _best_reading(table: MatrixTable, order: int | None, band: Band) -> _Reading:
+    """The first reading that is a matched filter, as it is or in physical units; or else the first of all."""
     values = table.values
-    strongest = np.abs(np.triu(values, 1)).max()
-    if not _NORMALISED[0] < strongest < _NORMALISED[1] or np.abs(values).max() > 10 * _NORMALISED[1]:
+    strongest = np.abs(np.triu(values.real, 1)).max()
+    is_normalised = _NORMALISED[0] < strongest < _NORMALISED[1] and np.abs(values).max() < 10 * _NORMALISED[1]
+    first = None
+    for reading in _readings(table, order) if is_normalised else ():
+        first = first or reading
+        if _is_matched(reading, table.slopes):
+            return reading
+    if converted := _converted_reading(table, order, band):
+        return converted
+    if not is_normalised:
         raise InputError(
             f"the matrix is not normalised: its strongest coupling is {strongest:.3g}, not about 1. "
-            "Export the low-pass matrix M, not coupling coefficients or megahertz"
+            "Nor is it a filter of this band in coupling coefficients or megahertz. Check the band, "
+            "or export the low-pass matrix M"
         )
-    first = None
-    for reading in _readings(table, order):
-        first = first or reading
-        if _worst_reflection(reading.matrix.real, table.slopes) < 10 ** (-_MATCHED_DB / 20):
-            return reading
     if first is None:
         wanted = f"order {order}" if order else f"up to {MAX_ORDER} resonators between S and L"
         raise InputError(f"a matrix of {len(values)} rows is not that of a filter of {wanted}")
+    if np.median(_reflections(first.matrix.real, table.slopes)) > _PASSES_NOTHING:
+        raise InputError(
+            "the matrix passes almost nothing between -1 and 1, so it is not a tuned filter's low-pass "
+            "matrix; check the band, and that its rows are in the order S, 1 to N, L"
+        )
     return first
+
+
+def _converted_reading(table: MatrixTable, order: int | None, band: Band) -> _Reading | None:
+    """The best matched reading in physical units whose band ends where it should."""
+    fitting = []
+    for normalised, units in normalisations(table, band) if table.slopes is None else ():
+        resonators = len(table.values) - 2 * normalised.has_ports
+        reading = next(_readings(normalised, resonators), None) if order in (None, resonators) else None
+        if reading and _is_matched(reading, None):
+            skirts = _reflections(reading.matrix.real, None, np.array([-1, 1]) * _PAST_THE_EDGE)
+            if skirts.min() > (worst := _worst_reflection(reading.matrix.real, None)):
+                taken = f"the matrix was taken to hold {units}, and was normalised; check its response"
+                fitting.append(
+                    (worst, _Reading(reading.matrix, "; ".join(filter(None, [taken, reading.warning]))))
+                )
+    return min(fitting, key=lambda each: each[0])[1] if fitting else None
+
+
+def _is_matched(reading: _Reading, slopes: Reals | None) -> bool:
+    return _worst_reflection(reading.matrix.real, slopes) < 10 ** (-_MATCHED_DB / 20)
 
 
 def _readings(table: MatrixTable, order: int | None) -> Iterator[_Reading]:
@@ -162,9 +194,14 @@ def _best_port_couplings(resonators: Reals) -> Reals:
 
 
 def _worst_reflection(matrix: Reals, slopes: Reals | None) -> float:
+    return float(_reflections(matrix, slopes).max())
+
+
+def _reflections(matrix: Reals, slopes: Reals | None, omega: Reals | None = None) -> Reals:
+    """The worse port's, across the passband unless ``omega`` is given."""
     dcm = Dcm.from_matrix(matrix, slopes)
     lossy = replace(dcm, loss=(1e-9,) * dcm.order)  # a wrong reading may leave a resonator uncoupled
-    return float(worst_reflection(response(lossy, passband_grid(16 * dcm.order + 1))).max())
+    return worst_reflection(response(lossy, passband_grid(16 * dcm.order + 1) if omega is None else omega))
 
 
 def _as_dcm(matrix: Complexes, slopes: Reals | None, opposite_sign: bool) -> tuple[Dcm, list[str]]:

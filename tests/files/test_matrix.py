@@ -47,6 +47,12 @@ def mat_file(**variables):
     return file.getvalue()
 
 
+def npy_file(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
+
+
 TAIL = [1, 2, 3, 0, 4]
 FORMS = {
     "ours": matrix_csv(DCM),
@@ -74,6 +80,14 @@ FORMS = {
     "pandas": joined(labelled(nodes=list("01234"))),
     "ports last": joined(labelled(MATRIX[np.ix_(TAIL, TAIL)], ["R1", "R2", "R3", "Port 1", "Port 2"])),
     "list of entries": "Entry,Value\n" + joined(M0.items()),
+    "a paper's entries": "\n".join(f"M{entry.replace('-', '')} = {value}" for entry, value in M0.items()),
+    "MATLAB assignments": "M = zeros(5);\n"
+    + "\n".join(f"M({i + 1}, {j + 1}) = {value};" for (i, j), value in np.ndenumerate(MATRIX) if value),
+    "dashes for zeros": joined(np.where(MATRIX == 0, "-", MATRIX.astype(str))),
+    "size first": "5 5\n" + joined(MATRIX, " "),
+    "Mathematica": json.dumps(MATRIX.tolist()).replace("[", "{").replace("]", "}"),
+    "Markdown": joined(labelled(), " | ").replace("\n", "\n--- | ---\n", 1),
+    "npy": npy_file(MATRIX),
     "workbook": workbook([["My filter"], [], *([None, *row] for row in labelled())]),
 }
 
@@ -109,6 +123,9 @@ def test_terminations_go_with_a_matrix_of_resonators():
         (mat_file(A=MATRIX, B=MATRIX), r"several square matrices \(A, B\)"),
         (mat_file(M=MATRIX)[:200], "not a MAT-file that can be read"),
         (workbook(labelled())[:900], "save the sheet as CSV"),
+        (npy_file(MATRIX.astype(object)), "not a NumPy array of numbers"),
+        ("M12 = 0.9\nM23 = 0.6\nM910 = 0.9", "M910 could name more than one entry"),
+        ("M12 = 0.9\nM21 = 0.6\nM23 = 0.9", "M21 must have one value"),
         ("0," * 2**20, "too large"),
     ],
     ids=lambda value: str(value)[-24:].strip(),

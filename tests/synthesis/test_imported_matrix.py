@@ -93,10 +93,37 @@ def test_the_opposite_sign_mirrors_the_zeros(folded):
     assert template.m0["1-2"] > 0
 
 
-@pytest.mark.parametrize("scale", [0.02, 40])
-def test_coupling_coefficients_and_megahertz_are_refused(folded, scale):
-    with pytest.raises(InputError, match="not normalised"):
-        imported(scale * folded)
+MHZ = BAND.bandwidth_hz / 1e6
+
+
+@pytest.mark.parametrize(
+    ("scale", "port", "words"),
+    [
+        (MHZ, lambda m: m * MHZ, "couplings in MHz"),
+        (MHZ, lambda m: m**2 * MHZ, "their squares"),
+        (BAND.fractional, lambda m: m * BAND.fractional**0.5, "coupling coefficients"),
+        (BAND.fractional, lambda m: 1 / (BAND.fractional * m**2), "external Qs"),
+    ],
+)
+@pytest.mark.parametrize("has_frequencies", [False, True])
+def test_a_matrix_in_physical_units_is_normalised(folded, scale, port, words, has_frequencies):
+    saved = folded * scale
+    ports = [0, 1, -1, -2], [1, 0, -2, -1]
+    saved[ports] = port(folded[ports])
+    if has_frequencies:
+        np.fill_diagonal(saved[1:-1, 1:-1], BAND.frequency(-np.diag(folded)[1:-1]) / 1e6)
+    draft = imported(saved)
+    assert matrix_of(draft) == pytest.approx(folded, abs=1e-9)
+    assert words in draft.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("scale", "cause"),
+    [(1.4 * MHZ, "not normalised"), (0.7 * MHZ, "not normalised"), (0.3, "passes almost nothing")],
+)
+def test_a_matrix_of_another_band_is_refused(folded, scale, cause):
+    with pytest.raises(InputError, match=cause):
+        imported(folded * scale)
 
 
 @needs_shared
