@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from station.errors import InputError
 from station.extraction import Extraction, ExtractionError, extract
@@ -123,7 +124,8 @@ def physical_solutions(
         )
     alike = [_described(golden, fit) for fit in fits if fit.residual <= _ALIKE * best.residual]
     is_dispersive = any(section.is_dispersive for section in alike[0].sections)
-    return alike if is_dispersive else _with_equivalents(alike[0], topology), warnings, advice
+    solutions = alike if is_dispersive else _at_true_zeros(_with_equivalents(alike[0], topology))
+    return solutions, warnings, advice
 
 
 def ranked_by_sibling(
@@ -238,3 +240,24 @@ def _with_equivalents(fitted: Realisation, topology: Topology) -> list[Realisati
     others = [other for other in others if other is not itself and other.shortfall <= least + _LARGE_STRAY]
     others.sort(key=lambda other: buildability(other.dcm))
     return [fitted, *(replace(other, dcm=replace(other.dcm, loss=dcm.loss)) for other in others)]
+
+
+def _at_true_zeros(solutions: list[Realisation]) -> list[Realisation]:
+    """Each section's zeros as the first solution's response has them. Those of M0 alone miss the slopes."""
+
+    def zeros_of(solution: Realisation) -> list[complex]:
+        return [zero for section in solution.sections for zero in section.zeros]
+
+    true = np.array(nearest_zeros(solutions[0].dcm, len(zeros_of(solutions[0]))))
+
+    def moved(solution: Realisation) -> Realisation:
+        rough = zeros_of(solution)
+        if len(rough) != len(true):
+            return solution
+        paired = iter(true[linear_sum_assignment(np.abs(np.subtract.outer(rough, true)) ** 2)[1]].tolist())
+        sections = (
+            replace(each, zeros=tuple(next(paired) for _ in each.zeros)) for each in solution.sections
+        )
+        return replace(solution, sections=tuple(sections))
+
+    return [moved(solution) for solution in solutions]
