@@ -1,10 +1,11 @@
 """Limits as a spec and a template hold them."""
 
+import math
 from dataclasses import asdict, replace
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from station.errors import InputError, located, suggestion
 from station.files.schema import FoldedCase, Frequency, RadioFrequency, Table
@@ -35,11 +36,16 @@ _EXPANSION_PPM_PER_C = {
     "steel": 12.0,
 }
 
+Vswr = Annotated[float, Field(ge=1.002, le=10)]  # return losses from 60 dB to 1.7 dB
 _Celsius = Annotated[float, Field(ge=-273, le=500)]
 _Ohms = Annotated[float, Field(ge=1, le=10_000)]
 _PadDb = Annotated[float, Field(ge=0, le=30)]  # behind more, no calibration can show a return loss
 _FileName = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00]*$")]
 _AtBothPorts = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value, value])
+
+
+def vswr_as_return_loss_db(vswr: float) -> float:
+    return 20 * math.log10((vswr + 1) / (vswr - 1))
 
 
 def check_limits(limits: Limits) -> Limits:
@@ -74,8 +80,19 @@ class _SpecMask(Table):
     to: RadioFrequency
     db: Decibels
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_spot(cls, data: Any) -> Any:
+        """``at`` is a mask of one frequency."""
+        if not isinstance(data, dict) or "at" not in data:
+            return data
+        if "from" in data or "to" in data:
+            raise InputError("give 'at' for one frequency, or 'from' and 'to' for a band, not both")
+        return {key: data[key] for key in data if key != "at"} | dict.fromkeys(("from", "to"), data["at"])
+
 
 class _SpecLimits(CommonLimits):
+    vswr: Vswr | None = None
     passband: tuple[RadioFrequency, RadioFrequency] | None = None
     rejection: Annotated[tuple[_SpecMask, ...], Field(max_length=MAX_MASKS)] = ()
     zero_tolerance: Frequency | None = None
@@ -88,6 +105,10 @@ class _SpecLimits(CommonLimits):
             zero_tolerance_hz=self.zero_tolerance,
             passband_hz=self.passband,
         )
+        if self.vswr:
+            if self.return_loss_db is not None:
+                raise InputError("'return_loss_db' and 'vswr' are one limit; give the one that is tighter")
+            limits = replace(limits, return_loss_db=vswr_as_return_loss_db(self.vswr))
         check_limits(limits)
         lower, upper = band.edges_hz
         if self.passband and not (self.passband[0] < upper and lower < self.passband[1]):

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_v
 
 from station.errors import InputError
 from station.files.geometry_tables import ElementTable, GuideTable, ManufactureKeys
-from station.files.limit_tables import LimitKeys
+from station.files.limit_tables import LimitKeys, Vswr, vswr_as_return_loss_db
 from station.files.schema import FoldedCase, Frequency, RadioFrequency, Table, located, parse_toml, validate
 from station.files.tables import (
     Name,
@@ -142,6 +142,7 @@ class _SpecTable(LimitKeys, ManufactureKeys):
     passband: tuple[RadioFrequency, ...] | None = None
     return_loss_db: Annotated[float, Field(gt=0, le=_MOST_RETURN_LOSS_DB)] | None = None
     ripple_db: Annotated[float, Field(ge=1e-5, le=6)] | None = None  # return losses from 56 dB to 1.3 dB
+    vswr: Vswr | None = None
     waveguide: GuideTable | None = None
     zeros: Annotated[tuple[_Zero, ...], Field(max_length=MAX_ORDER)] = ()
     cross_couplings: tuple[str, ...] = ()
@@ -196,16 +197,24 @@ class _SpecTable(LimitKeys, ManufactureKeys):
 
     def _return_loss_db(self) -> float:
         """Without loss, the power that a ripple takes from S21 is reflected."""
-        if self.ripple_db is None:
-            if self.return_loss_db is None:
-                raise InputError("'return_loss_db' is missing; give it, or the passband's 'ripple_db'")
-            return self.return_loss_db
-        if self.return_loss_db is not None:
+        levels_db = {
+            "return_loss_db": self.return_loss_db,
+            "ripple_db": self.ripple_db and -10 * math.log10(1 - 10 ** (-self.ripple_db / 10)),
+            "vswr": self.vswr and vswr_as_return_loss_db(self.vswr),
+        }
+        given = {key: level_db for key, level_db in levels_db.items() if level_db}
+        if not given:
             raise InputError(
-                "'return_loss_db' and 'ripple_db' each fix the other, so give one; "
-                "a ripple that units must meet belongs under [limits]"
+                "'return_loss_db' is missing; give it, or the passband's 'ripple_db' or 'vswr'. This is the "
+                "level to design for, usually 2 to 4 dB better than the limit"
             )
-        return -10 * math.log10(1 - 10 ** (-self.ripple_db / 10))
+        first, *others = given
+        if others:
+            raise InputError(
+                f"'{first}' and '{others[0]}' each fix the other, so give one; "
+                "what units must meet belongs under [limits]"
+            )
+        return given[first]
 
     def _couplings(self, order: int, band: Band, read_element: SweepReader | None) -> dict[str, CouplingSpec]:
         couplings = {}

@@ -3,10 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from station.runs.acceptance import AcceptanceRun, StoppedError, SweepFile, run_acceptance
-from station.runs.rig import Rig, UnitInfo
-
 if TYPE_CHECKING:
+    from station.runs.acceptance import AcceptanceRun, StoppedError, SweepFile, run_acceptance
+    from station.runs.rig import Rig, UnitInfo
     from station.runs.tuning import TuningRun, run_tuning
 
 __all__ = [
@@ -22,7 +21,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """The tuner is loaded on first use, since judging a unit needs none of it."""
-    if name not in __all__:
-        raise AttributeError(f"module 'station.runs' has no attribute '{name}'")
-    return getattr(import_module("station.runs.tuning"), name)
+    """Each module is loaded on first use: a design needs no database, and judging a unit needs no tuner."""
+    for module in ("rig", "acceptance", "tuning") if name in __all__ else ():
+        if found := getattr(import_module(f"station.runs.{module}"), name, None):
+            return found
+    raise AttributeError(f"module 'station.runs' has no attribute '{name}'")

@@ -1,18 +1,21 @@
 """From a spec to its template and the files that go with it, by design or by synthesis."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from station.files.template import format_template
 from station.files.touchstone import format_touchstone
 from station.model.spec import Spec
 from station.model.sweep import Sweep
 from station.model.template import Template
-from station.reports.drawing import drawing_dxf, drawing_svg
 from station.reports.matrix_csv import matrix_csv
-from station.synthesis import Draft, synthesise
-from station.waveguide.design import Design, design
-from station.waveguide.elements.dimensions import all_dimensions
+from station.synthesis import Draft, Synthesis, expected_sweep, synthesise
+
+if TYPE_CHECKING:  # the field solver and the drawings are slow to load, and a synthesis needs neither
+    from station.waveguide.design import Design
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,14 @@ class DesignRun:
 def run_design(spec: Spec, *, te10_only: bool, progress: Callable[[str], None]) -> DesignRun:
     """A spec with elements is designed down to its dimensions. Any other is synthesised."""
     if any(coupling.element for coupling in spec.couplings.values()):
+        from station.waveguide.design import design
+
         return _with_dimensions(design(spec, te10_only=te10_only, progress=progress))
-    found = synthesise(spec)
-    return _matrix_only(found.template, tuple(found.warnings), met=found.met)
+    return from_synthesis(synthesise(spec))
+
+
+def from_synthesis(found: Synthesis) -> DesignRun:
+    return _matrix_only(found.template, found.warnings, met=found.met)
 
 
 def from_draft(draft: Draft) -> DesignRun:
@@ -60,10 +68,15 @@ def from_draft(draft: Draft) -> DesignRun:
 
 
 def _matrix_only(template: Template, warnings: tuple[str, ...], *, met: bool) -> DesignRun:
-    return DesignRun(template, met, warnings, {"dcm": template.return_loss_db}, _matrix_files(template))
+    response = format_touchstone(expected_sweep(template), f"DCM of {template.name}")
+    files = _matrix_files(template) | {"response.s2p": response}
+    return DesignRun(template, met, warnings, {"dcm": template.return_loss_db}, files)
 
 
 def _with_dimensions(found: Design) -> DesignRun:
+    from station.reports.drawing import drawing_dxf, drawing_svg
+    from station.waveguide.elements.dimensions import all_dimensions
+
     geometry, name, lost_db = found.geometry, found.template.name, found.sensitivities
     files = _matrix_files(found.template) | {
         "response.s2p": format_touchstone(found.sweep, f"Multi-mode response of {name}, without loss"),

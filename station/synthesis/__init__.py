@@ -2,7 +2,7 @@
 
 from station.synthesis.draft import Draft, template_with_limits
 from station.synthesis.equal_ripple_m0 import equal_ripple
-from station.synthesis.expected_response import display_frequencies
+from station.synthesis.expected_response import display_frequencies, expected_sweep
 from station.synthesis.golden_unit import template_from_sweep
 from station.synthesis.imported_matrix import template_from_matrix
 from station.synthesis.iteration import Iterate
@@ -14,6 +14,7 @@ __all__ = [
     "Synthesis",
     "display_frequencies",
     "equal_ripple",
+    "expected_sweep",
     "synthesise",
     "template_from_matrix",
     "template_from_sweep",

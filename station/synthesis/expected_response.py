@@ -25,6 +25,17 @@ def display_frequencies(band: Band, span: tuple[float, float], zeros_hz: Sequenc
     return band.frequency(np.union1d(skirts[np.abs(skirts) > 1.002], np.linspace(-1, 1, 401)))
 
 
+def expected_sweep(template: Template) -> Sweep:
+    """The perfect unit with its loss, in its own impedance, over its skirts, its zeros and every limit."""
+    shown_hz = display_frequencies(template.band, template.dcm.span, template.zeros_hz)
+    judged_hz = _perfect_sweep(template).frequency_hz
+    beyond_hz = judged_hz[(judged_hz < shown_hz[0]) | (judged_hz > shown_hz[-1])]
+    frequency_hz = np.union1d(shown_hz, beyond_hz)
+    return Sweep(
+        frequency_hz, template.response(frequency_hz), ohms=template.limits.ports.impedance_ohm or 50.0
+    )
+
+
 def lossy_figures(template: Template) -> dict[str, float] | None:
     """The worst return loss and insertion loss in the passband; None without an unloaded Q."""
     if not any(template.dcm.loss):

@@ -20,6 +20,8 @@ from station.synthesis.relaxation import Solved, solve_m0
 from station.synthesis.requirements import check_request, coupling_zeros
 from station.synthesis.solutions import choose, solutions_summary
 
+_HEAVY_LOSS_DB = 6.0  # three quarters of the power; datasheets of cavity filters state 1 to 4 dB
+
 
 @dataclass(frozen=True)
 class Synthesis:
@@ -84,7 +86,19 @@ def synthesise(spec: Spec) -> Synthesis:
     filled, fit = fit_to_masks(spec)
     result = _synthesise(filled)
     is_met = result.met and not missed_limits(result.template)
-    return replace(result, met=is_met, mask_margin_db=fit.margin_db)
+    warnings = (*result.warnings, *_loss_warnings(result.template))
+    return replace(result, met=is_met, warnings=warnings, mask_margin_db=fit.margin_db)
+
+
+def _loss_warnings(template: Template) -> list[str]:
+    """Dissipation counts toward a mask, so a mask too near the band can be met by a filter of no use."""
+    loss_db = (lossy_figures(template) or {}).get("insertion_loss_db", 0.0)
+    if loss_db < _HEAVY_LOSS_DB or template.limits.insertion_loss_db is not None:
+        return []
+    return [
+        f"the masks are met, but the passband loses up to {loss_db:.1f} dB; "
+        "state insertion_loss_db under [limits], and ease the masks or raise the Q if it is missed"
+    ]
 
 
 def _synthesise(spec: Spec) -> Synthesis:

@@ -9,9 +9,9 @@ import typer
 from station.cli import template_output as shared
 from station.cli.output import JsonFlag, print_json, print_warning, terminal
 from station.files.spec import load_spec
-from station.files.touchstone import write_touchstone
-from station.model.sweep import Sweep
-from station.synthesis import display_frequencies, synthesise
+from station.files.text import write_file
+from station.runs.designs import from_synthesis
+from station.synthesis import synthesise
 
 
 def command(
@@ -32,10 +32,11 @@ def command(
     spared = shared.files_to_spare(output, met=result.met)
     result = replace(result, warnings=(*result.warnings, *spared.values()))
     template, output = result.template, None if output in spared else output
-    shared.save_outputs(template, {}, output=output, csv=csv, plot=plot, md_plot=md_plot)
-    if s2p:
-        frequency_hz = display_frequencies(template.band, template.dcm.span, template.zeros_hz)
-        write_touchstone(s2p, Sweep(frequency_hz, template.response(frequency_hz)), f"DCM of {template.name}")
+    files = from_synthesis(result).files
+    for path, name in ((output, "template.json"), (csv, "matrix.csv"), (s2p, "response.s2p")):
+        if path:
+            write_file(path, files[name])
+    shared.save_outputs(template, {}, output=None, csv=None, plot=plot, md_plot=md_plot)
 
     console = terminal(as_json)
     if history:
