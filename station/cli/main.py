@@ -99,7 +99,8 @@ def _dispatch(words: list[str]) -> int:
         status = _application(asked)(words, prog_name="station", standalone_mode=False)
     except _MISUSE as misuse:
         manual = f"station {asked} --help" if asked in _COMMANDS else "station --help"
-        raise InputError(f"{misuse.format_message()} See '{manual}'.".strip()) from None
+        cause = misuse.format_message().replace("Value error, ", "")  # the validator's own prefix
+        raise InputError(f"{cause} See '{manual}'.".strip()) from None
     if status == _TYPER_INTERRUPTED:
         raise KeyboardInterrupt
     return status or 0

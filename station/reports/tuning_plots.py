@@ -1,5 +1,6 @@
 """Plots of one tuning run, and of a yield study."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,6 +22,7 @@ from station.reports.plots import (
 )
 from station.tuning import Step, TuningResult
 
+_MOST_LABELS = 25
 _BEFORE_COLOUR = "#9ca3af"
 _PASS_COLOUR, _FAIL_COLOUR = REFLECTION_COLOUR, TRANSMISSION_COLOUR  # blue and red
 
@@ -40,7 +42,10 @@ def plot_tuning(template: Template, result: TuningResult, path: PathLike) -> Non
     numbers = [step.number for step in result.history]
     course.plot(numbers, [step.return_loss_db for step in result.history], "o-", color=REFLECTION_COLOUR)
     course.axhline(required_return_loss_db(template), color=LIMIT_COLOUR, lw=1.8, label="limit")
-    course.set_xticks(numbers, [f"{step.number} {step.purpose}" for step in result.history], rotation=90)
+    labelled = result.history[:: math.ceil(result.sweeps / _MOST_LABELS)]
+    course.set_xticks(
+        [it.number for it in labelled], [f"{it.number} {it.purpose}" for it in labelled], rotation=90
+    )
     course.set(title="Sweep by sweep", ylabel="Return loss (dB)", ylim=(0, None))
     course.legend(loc="lower right")
     save_figure(figure, path)
