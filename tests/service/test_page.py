@@ -104,7 +104,7 @@ def test_a_reload_in_mid_run_loses_nothing_and_stop_is_in_view_on_a_tablet(api, 
     scan(page, "M-1")
     page.get_by_role("button", name="Done").click()
     expect(page.locator("#tune .move")).to_contain_text("Move 2")
-    expect(page.locator("#tune .reading")).to_contain_text("limit")
+    expect(page.locator("#tune .lead .reading")).to_contain_text("limit")
     readouts = page.locator("#tune :is(.lead, .screws)")
     before = readouts.all_inner_texts()
 
