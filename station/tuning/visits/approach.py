@@ -26,7 +26,8 @@ _MOST_MOVES = 10  # in one visit
 _ARRIVED = 0.4  # in M0: from here the couplings can be read, and the resonator is visited again in any case
 _USUAL_PULL = 0.2  # in M0: of a coupling's screw on each of its resonators, from withdrawn to tuned
 _MOST_AIM_OFF = 0.8  # in M0
-_PLAIN = 5.0  # standard deviations
+_SCREENED = 5.0  # a screw changes its own port's reflection at least this much more than the other's
+_PLAIN_CHANGE = 0.03  # in S: more than drift or a cable that flexes
 _NEARLY_TUNED = 1.0
 _END_OF_TRAVEL = 0.15  # a screw that starts within this share of an end was withdrawn, or run in
 
@@ -45,18 +46,20 @@ class _OneHeadStage(CoarseStage):
         return found
 
     def _faces_the_other_way(self) -> bool:
-        """Whether the one screw that was turned so far has moved the mirror image of its resonator."""
-        turned = np.flatnonzero(self._shafts[-1] != self._shafts[0])
-        if len(turned) != 1 or self.is_reversed or not self._layout.on_resonator[turned[0]]:
+        """Whether the one screw turned so far is beside a port, and changed the other port's reflection.
+
+        In the band, detuned resonators screen each port from the far end. Located resonators would not do
+        as evidence, since those in a cluster are easily taken for each other.
+        """
+        turned = self._layout.own[self._shafts[-1] != self._shafts[0]].tolist()
+        rows, first, last = resonator_rows(self._template), self.surveys[0].sweep, self.surveys[-1].sweep
+        is_comparable = not last.one_path and np.array_equal(first.frequency_hz, last.frequency_hz)
+        if turned not in ([rows[0]], [rows[-1]]) or self.is_reversed or not is_comparable:
             return False
-        rows, first, last = resonator_rows(self._template), self.surveys[0], self.surveys[-1]
-        # A resonator that comes into view, or leaves it, has moved.
-        has_moved = np.isfinite(first.offset) != np.isfinite(last.offset)
-        has_moved |= np.abs(last.offset - first.offset) > _PLAIN * np.hypot(first.sigma, last.sigma)
-        own = int(self._layout.own[turned[0]])
-        return bool(
-            has_moved[rows[-1 - rows.index(own)]] and not has_moved[own] and own in (rows[0], rows[-1])
-        )
+        in_band = np.abs(self._template.band.omega(last.frequency_hz)) <= 1
+        changes = np.abs(last.s - first.s)[in_band][:, [0, 1], [0, 1]].mean(axis=0)
+        own, other = changes if turned == [rows[0]] else changes[::-1]
+        return bool(other > max(_SCREENED * own, _PLAIN_CHANGE))
 
 
 def stage_for(
