@@ -140,7 +140,7 @@ export class SpecForm {
     };
     const inputs = MASK_FIELDS.map(([key, label]) =>
       el("input", {
-        value: mask[key] ?? "",
+        value: mask[key] ?? mask.at ?? "",
         placeholder: label,
         ariaLabel: `Mask: ${label}`,
         onchange: store,
