@@ -59,7 +59,7 @@ def plan_coarse_move(
     deepest = np.array([screw.deepest(tuned_depth) for screw in screws])
     here = np.array([screw.here for screw in screws])
     goals = np.array([screw.goal(limit, withdrawal) for screw, limit in zip(screws, deepest, strict=True)])
-    if not any(len(fitted.tracks[n].seen) for n in np.flatnonzero(layout.on_resonator)):
+    if not any(len(fitted.tracks[n].seen) for n in np.flatnonzero(layout.on_resonator).tolist()):
         # With nothing in view the screws may all be run in, so outward is tried first.
         outward = [screw.outward() for screw in screws]
         goals = np.where(layout.on_resonator, np.minimum(goals, outward), goals)
