@@ -18,6 +18,12 @@ from tests.places import SPECS
 FILTERS = ("four-pole-milled", "six-pole-milled")
 
 
+def note(unit):
+    """As each part ends, so that a run which is cut short still counts."""
+    outcome = "FALSE PASS" if unit.false_pass else "passed" if unit.passed else "FAILED"
+    print(f"seed {unit.seed}: {outcome} in {unit.sweeps} sweeps", *unit.findings, file=sys.stderr)
+
+
 def main(units=100, first_seed=10_000, *names):
     print(
         "| Filter | Parts | Passed | Median (most) sweeps | False passes | Overtravel | With findings "
@@ -29,10 +35,15 @@ def main(units=100, first_seed=10_000, *names):
         began = time.process_time()
         # Each part is tuned as the first of its kind: the tuner knows only what the template tells it.
         study = study_yield(
-            template, default_screws(template, settings), settings, int(units), relearn=True, workers=1
+            template,
+            default_screws(template, settings),
+            settings,
+            int(units),
+            relearn=True,
+            workers=1,
+            on_unit=note,
         )
         found = study.summary()
-        notable = [unit for unit in study.outcomes if unit.findings or unit.false_pass or not unit.passed]
         cells = [
             name,
             units,
@@ -44,8 +55,6 @@ def main(units=100, first_seed=10_000, *names):
             f"{(time.process_time() - began) / int(units):.1f}",
         ]
         print("|", " | ".join(map(str, cells)), "|", flush=True)
-        for unit in notable:
-            print(unit, file=sys.stderr)
 
 
 if __name__ == "__main__":
