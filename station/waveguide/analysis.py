@@ -21,10 +21,9 @@ from station.waveguide.elements.scattering import SharedNodes, element_gsm
 from station.waveguide.loss import unloaded_q, walls_with_q
 from station.waveguide.power import PeakField, peak_field
 from station.waveguide.solver.modes import TE10
-from station.waveguide.survey import Span, Survey, check_span, main_lobe, survey
+from station.waveguide.survey import Span, Survey, check_span, survey
 
 _POINTS_PER_LOBE = 24
-_EDGE_DB = 3.0
 _ZERO_POINTS = 241
 _ZERO_PULL = 0.15  # of its distance from the centre: the most that higher modes move a zero
 _FILE_POINTS = 801
@@ -51,14 +50,7 @@ class Analysis:
     @property
     def edges_hz(self) -> Span:
         """Where the passband has fallen by 3 dB."""
-        sweep = self.survey.sweep
-        lobe = main_lobe(sweep.frequency_hz, loss_db(sweep.s[:, 1, 0]), self.band)
-        frequency_hz, level_db = sweep.frequency_hz[lobe], loss_db(sweep.s[lobe, 1, 0])
-        edge_db = level_db.min() + _EDGE_DB
-        first, last = np.flatnonzero(level_db <= edge_db)[[0, -1]]
-        pairs = [first, max(first - 1, 0)], [last, min(last + 1, len(level_db) - 1)]
-        low, high = (float(np.interp(edge_db, level_db[pair], frequency_hz[pair])) for pair in pairs)
-        return low, high
+        return self.survey.edges_hz
 
     def missed(self, limits: Limits) -> list[str]:
         """The stated limits on return loss and insertion loss that it misses. The survey has the masks."""
@@ -146,6 +138,8 @@ def analyse(spec: Spec, geometry: Geometry, span_hz: Span | None = None) -> Anal
     passband = band.frequency(passband_grid(_POINTS_PER_LOBE * spec.order + 1))
     s = filter_s(geometry, passband, te10_only=geometry.te10_only, conductor=walls)
     wide = survey(spec, geometry, walls, span_hz)
+    # Power gets into a part that is off tune, and is lost there, at its own passband and not at the spec's.
+    passing = band if wide.is_passing(band.center_hz) else Band.between(*wide.edges_hz)
     return Analysis(
         geometry,
         band,
@@ -153,8 +147,8 @@ def analyse(spec: Spec, geometry: Geometry, span_hz: Span | None = None) -> Anal
         return_loss_db=float(loss_db(worst_reflection(s)).min()),
         insertion_loss_db=float(loss_db(s[:, 1, 0]).max()),
         zeros_hz=_zeros_hz(spec, geometry, wide.span_hz),
-        computed_q=tuple(unloaded_q(geometry, band, material).round().tolist()) if material else (),
-        peak=peak_field(geometry, band),
+        computed_q=tuple(unloaded_q(geometry, passing, material).round().tolist()) if material else (),
+        peak=peak_field(geometry, passing),
         survey=wide,
     )
 

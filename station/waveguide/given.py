@@ -66,6 +66,16 @@ def remarks(spec: Spec, analysis: Analysis) -> list[str]:
         flush := [entry for entry in analysis.geometry.screws if request.depth_of(entry) is None]
     ):
         found.append(f"no depth is given for the screws on {', '.join(flush)}, so they are taken as flush")
+    screws, survey = analysis.geometry.screws, analysis.survey
+    if deep := [entry for entry, screw in screws.items() if screw.depth_mm > screw.safe_depth_mm]:
+        found.append(f"the screws on {', '.join(deep)} are past their safe depth, and may resonate")
+    if set(survey.edges_hz) & set(survey.span_hz):
+        found.append("the passband runs to the end of the sweep, so that edge is no 3 dB point; widen --span")
+    if not survey.is_passing(spec.band.center_hz):
+        found.append(
+            "the spec's centre is outside the passband. The edges, Q and peak field are those of the "
+            "nearest response in the span"
+        )
     if analysis.return_loss_db < spec.return_loss_db - _NEAR_ENOUGH_DB and not spec.limits.return_loss_db:
         found.append(
             f"the return loss is {analysis.return_loss_db:.1f} dB at worst from "

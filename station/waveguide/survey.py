@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from station.errors import InputError
 from station.model.arrays import Complexes, Reals, loss_db
@@ -25,6 +26,8 @@ Span = tuple[float, float]
 
 SPURIOUS_DB = 20.0  # a response outside the band that is rejected less than this is named
 _ALARMING_DB = 10.0  # and one that may pass a tenth of the power gets a warning
+_VALLEY_DB = SPURIOUS_DB / 2  # a shallower dip does not part one response from the next
+_EDGE_DB = 3.0
 _GUIDE_BAND = (1.24, 1.91)  # times the cutoff; it holds the band that datasheets give for each standard size
 _BEST_WALLS = Conductor.of("silver")  # without loss, every stray resonance would reach 0 dB
 _POINTS = 301
@@ -46,9 +49,10 @@ class Spurious:
     lossless_db: float  # a sharp resonance owes most of its rejection to loss, which is only an estimate
 
     def describe(self) -> str:
+        low, high = rounded_frequency(self.from_hz), rounded_frequency(self.to_hz)
+        extent = "narrow spurious passband" if low == high else f"spurious passband from {low} to {high}"
         return (
-            f"there is a spurious passband from {rounded_frequency(self.from_hz)} to "
-            f"{rounded_frequency(self.to_hz)}, with only {self.loss_db:.1f} dB of rejection at "
+            f"there is a {extent}, with only {self.loss_db:.1f} dB of rejection at "
             f"{rounded_frequency(self.peak_hz)} ({self.lossless_db:.1f} dB without loss)"
         )
 
@@ -76,9 +80,13 @@ class MaskResult:
 
 @dataclass(frozen=True)
 class Survey:
-    """``sweep`` is closest round each peak and null. ``caveats`` say what it could not show."""
+    """``sweep`` is closest round each peak and null. ``caveats`` say what it could not show.
+
+    ``edges_hz`` are where the passband has fallen by 3 dB, or else where the sweep ends.
+    """
 
     sweep: Sweep
+    edges_hz: Span
     spurious: tuple[Spurious, ...]
     masks: tuple[MaskResult, ...]
     caveats: tuple[str, ...]
@@ -101,6 +109,9 @@ class Survey:
             or any(each.from_hz <= mask.at_hz <= each.to_hz for mask in missed)
         ]
         return [*(each.describe() for each in missed), *(each.describe() for each in alarming), *self.caveats]
+
+    def is_passing(self, frequency_hz: float) -> bool:
+        return self.edges_hz[0] <= frequency_hz <= self.edges_hz[1]
 
     def summary(self) -> dict[str, Any]:
         masks = [
@@ -151,9 +162,11 @@ def survey(spec: Spec, geometry: Geometry, walls: Conductor | None, span_hz: Spa
         results.append(
             MaskResult(mask, mask.db + guard_db, float(rejection_db[worst]), float(frequency_hz[worst]))
         )
+    lobe = _main_lobe(frequency_hz, rejection_db, band)
     return Survey(
         Sweep(frequency_hz, s, deembedded=True),
-        _spurious(frequency_hz, rejection_db, band, lossless),
+        _edges_hz(frequency_hz[lobe], rejection_db[lobe]),
+        _spurious(frequency_hz, rejection_db, lobe, lossless),
         tuple(results),
         _caveats(guide, limits.rejection),
     )
@@ -186,22 +199,23 @@ def _refined(response: Callable[[Reals], Complexes], frequency_hz: Reals) -> tup
         )
 
 
-def main_lobe(frequency_hz: Reals, rejection_db: Reals, band: Band) -> slice:
+def _main_lobe(frequency_hz: Reals, rejection_db: Reals, band: Band) -> slice:
     """The passband and its skirts, down to the first deep valley on each side.
 
     It is the stretch that passes power nearest to the centre, since a part as measured may be off tune.
     """
-    passing = np.flatnonzero(rejection_db < max(SPURIOUS_DB, rejection_db.min() + 3))
-    middle = int(passing[np.abs(frequency_hz[passing] - band.center_hz).argmin()])
+    stretches = _stretches(rejection_db < max(SPURIOUS_DB, rejection_db.min() + _EDGE_DB))
+    distance_hz = np.abs(frequency_hz - band.center_hz)
+    nearest = min(stretches, key=lambda each: distance_hz[each].min())
+    middle = nearest.start + int(distance_hz[nearest].argmin())
+    if rejection_db[middle] > _VALLEY_DB:  # on a skirt, from which the way to the passband is all downhill
+        middle = nearest.start + int(rejection_db[nearest].argmin())
     in_band = np.abs(band.omega(frequency_hz)) <= 1
 
     def reach(step: int) -> int:
         place = middle
         while 0 <= place + step < len(rejection_db):
-            is_valley = (
-                rejection_db[place + step] < rejection_db[place] and rejection_db[place] > SPURIOUS_DB / 2
-            )
-            if is_valley and not in_band[place] and place != middle:
+            if rejection_db[place] > max(rejection_db[place + step], _VALLEY_DB) and not in_band[place]:
                 break
             place += step
         return place
@@ -209,17 +223,30 @@ def main_lobe(frequency_hz: Reals, rejection_db: Reals, band: Band) -> slice:
     return slice(reach(-1), reach(1) + 1)
 
 
+def _edges_hz(frequency_hz: Reals, rejection_db: Reals) -> Span:
+    edge_db = rejection_db.min() + _EDGE_DB
+    first, last = np.flatnonzero(rejection_db <= edge_db)[[0, -1]]
+    pairs = [first, max(first - 1, 0)], [last, min(last + 1, len(rejection_db) - 1)]
+    low, high = (float(np.interp(edge_db, rejection_db[pair], frequency_hz[pair])) for pair in pairs)
+    return low, high
+
+
+def _stretches(is_in: NDArray[np.bool_]) -> list[slice]:
+    bounds = np.flatnonzero(np.diff(is_in, prepend=False, append=False)).reshape(-1, 2)
+    return [slice(first, after) for first, after in bounds.tolist()]
+
+
 def _spurious(
-    frequency_hz: Reals, rejection_db: Reals, band: Band, lossless: Callable[[Reals], Complexes]
+    frequency_hz: Reals, rejection_db: Reals, lobe: slice, lossless: Callable[[Reals], Complexes]
 ) -> tuple[Spurious, ...]:
     passes = rejection_db < SPURIOUS_DB
-    passes[main_lobe(frequency_hz, rejection_db, band)] = False
+    passes[lobe] = False
     found = []
-    for first, after in np.flatnonzero(np.diff(passes, prepend=False, append=False)).reshape(-1, 2):
-        peak = first + rejection_db[first:after].argmin()
-        from_hz, to_hz, peak_hz = frequency_hz[[first, after - 1, peak]].tolist()
+    for stretch in _stretches(passes):
+        peak = stretch.start + rejection_db[stretch].argmin()
+        from_hz, to_hz, peak_hz = frequency_hz[[stretch.start, stretch.stop - 1, peak]].tolist()
         around = np.linspace(from_hz, to_hz, _PEAK_POINTS)
-        lossless_db = loss_db(lossless(np.union1d(around, frequency_hz[first:after]))[:, 1, 0]).min()
+        lossless_db = loss_db(lossless(np.union1d(around, frequency_hz[stretch]))[:, 1, 0]).min()
         found.append(
             Spurious(from_hz, to_hz, peak_hz, float(rejection_db[peak]), max(float(lossless_db), 0.0))
         )

@@ -44,6 +44,24 @@ def test_given_dimensions_are_analysed_as_they_are(cli, saved, tmp_path):
     assert sweep.frequency_hz[0] < 8.2e9 < 12.4e9 < sweep.frequency_hz[-1]
 
 
+@pytest.mark.parametrize("center", ["9.5 GHz", "12 GHz"])
+def test_a_part_far_off_tune_shows_its_own_passband_and_power(cli, saved, center):
+    in_tune = cli("analyse", saved(PUBLISHED), "--json").json
+    outcome = cli("analyse", saved(PUBLISHED.replace("11 GHz", center)), "--json")
+    assert outcome.json["passband_3db_hz"] == pytest.approx(in_tune["passband_3db_hz"], abs=3e6)
+    assert outcome.json["spurious"] == []
+    breakdown_w = in_tune["peak_field"]["breakdown_w"]
+    assert outcome.json["peak_field"]["breakdown_w"] == pytest.approx(breakdown_w, rel=0.1)
+    assert "centre is outside the passband" in outcome.err
+
+
+def test_an_edge_that_is_not_found_and_a_screw_too_deep_are_named(cli, saved):
+    more = "resonators.lengths_mm = 14\n[screws]\ndiameter_mm = 2\ndepth_mm = 3.6"
+    outcome = cli("analyse", saved(spec_text([f"{WINDOW}, width_mm = 17"] * 2, more=more)))
+    assert "no 3 dB point" in outcome.err
+    assert "1-1 are past their safe depth" in outcome.err
+
+
 def test_a_design_typed_back_in_has_the_designs_response(cli, saved, tmp_path):
     tables = "[machining]\ncorner_radius_mm = 2\n[screws]\ndiameter_mm = 2\ndepth_mm = 1.5\n"
     designed = cli(
