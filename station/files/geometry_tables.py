@@ -11,6 +11,7 @@ from station.files.tables import by_entry
 from station.model.conductor import material_name
 from station.model.entries import main_line, self_couplings
 from station.model.geometry import (
+    COARSE_PITCH_MM,
     DIMENSIONS,
     Element,
     ElementKind,
@@ -24,11 +25,6 @@ from station.model.geometry import (
 )
 from station.model.guide import Guide
 
-# The pitch of the ISO metric coarse thread, by diameter.
-_COARSE_PITCH_MM = {
-    1: 0.25, 1.2: 0.25, 1.4: 0.3, 1.6: 0.35, 2: 0.4, 2.5: 0.45, 3: 0.5, 4: 0.7, 5: 0.8, 6: 1.0, 8: 1.25,
-    10: 1.5, 12: 1.75,
-}  # fmt: skip
 _MOST_LAW_SAMPLES = 200
 
 
@@ -101,7 +97,7 @@ class _ScrewRequest(Table):
     depths_mm: dict[str, NonNegativeFloat] = Field(default_factory=dict)
 
     def build(self) -> ScrewRequest:
-        pitch_mm = self.pitch_mm or _COARSE_PITCH_MM.get(self.diameter_mm)
+        pitch_mm = self.pitch_mm or COARSE_PITCH_MM.get(self.diameter_mm)
         if pitch_mm is None:
             raise InputError(f"screws: {self.diameter_mm:g} mm is no metric size, so give its pitch_mm")
         if not self.diameter_mm / 100 <= pitch_mm <= self.diameter_mm / 2:

@@ -25,6 +25,12 @@ DIMENSIONS: Mapping[ElementKind, tuple[str, ...]] = {
 # The kinds that can hold a screw, and the key of a spec that asks for it.
 SCREW_KEYS: Mapping[ElementKind, str] = {"window": "couplings", "resonant-iris": "irises"}
 
+# The pitch of the ISO metric coarse thread, by diameter.
+COARSE_PITCH_MM: Mapping[float, float] = {
+    1: 0.25, 1.2: 0.25, 1.4: 0.3, 1.6: 0.35, 2: 0.4, 2.5: 0.45, 3: 0.5, 4: 0.7, 5: 0.8, 6: 1.0, 8: 1.25,
+    10: 1.5, 12: 1.75,
+}  # fmt: skip
+
 _USUAL_TOLERANCE_MM = 0.02  # what a careful shop holds on a milled pocket; used when a spec states none
 
 

@@ -1,7 +1,6 @@
 """Designs with fillets and screws: their room to tune, their laws and their yield."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -151,17 +150,23 @@ def test_screws_too_shallow_for_the_tolerance_are_named():
 
 
 @pytest.mark.parametrize(
-    ("screws", "key"),
-    [("diameter_mm = 8\ncouplings = true", "diameter_mm"), ("diameter_mm = 3\ndepth_mm = 5", "depth_mm")],
-    ids=["thick", "deep"],
+    "keys",
+    [
+        {"diameter_mm": 8, "couplings": "true"},
+        {"diameter_mm": 3, "depth_mm": 5},
+        {"diameter_mm": 3, "depths_mm.1-1": 5},
+    ],
+    ids=["thick", "deep", "one-deep"],
 )
-def test_a_screw_that_does_not_suit_is_refused_with_a_size_that_does(screws, key):
-    spec = spec_of([WINDOW] * 2, bandwidth="20 MHz", more=f"[screws]\n{screws}")
+def test_a_screw_that_does_not_suit_is_refused_with_keys_that_work_as_typed(keys):
+    def spec_with(keys):
+        table = "".join(f"{key} = {value}\n" for key, value in keys.items())
+        return spec_of([WINDOW] * 2, bandwidth="20 MHz", more=f"[screws]\n{table}")
+
     with pytest.raises(UnreachableError) as refusal:
-        near_design(spec)
-    size = float(re.search(rf"set {key} = (\S+) or less", str(refusal.value))[1])
-    request = replace(spec.manufacture.screws, **{key: size})
-    assert_works(near_design(replace(spec, manufacture=replace(spec.manufacture, screws=request))), 22)
+        near_design(spec_with(keys))
+    offered = dict(re.findall(r"(\S+) = ([\d.]+)", str(refusal.value)))
+    assert_works(near_design(spec_with(keys | offered)), 22)
 
 
 def test_a_design_that_ten_micrometres_destroy_is_warned_of(milled):

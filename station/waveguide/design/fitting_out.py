@@ -7,13 +7,12 @@ import numpy as np
 
 from station.errors import UnreachableError
 from station.model.band import Band
-from station.model.geometry import Element, Geometry, Manufacture, ScrewRequest
+from station.model.geometry import COARSE_PITCH_MM, SCREW_KEYS, Element, Geometry, Manufacture, ScrewRequest
 from station.synthesis.resonators import coupling_scales
 from station.waveguide.center import Center, change_with_errors
 from station.waveguide.design.feasibility import SizingTask
 from station.waveguide.design.screws import (
     requested_screws,
-    rounded_down,
     with_nominal_depths,
     with_positions,
 )
@@ -80,7 +79,11 @@ def _check_openings(geometry: Geometry, request: ScrewRequest) -> None:
         return
     entry = min(widths, key=widths.__getitem__)
     if request.diameter_mm > (thickest := _NARROWING * widths[entry] / SCREW_ROOM):
+        remedy = f"leave {SCREW_KEYS[geometry.elements[entry].kind]} out of [screws]"
+        if size := max((size for size in COARSE_PITCH_MM if size <= thickest), default=None):
+            pitch = COARSE_PITCH_MM[size]
+            remedy = f"set diameter_mm = {size:g} and pitch_mm = {pitch:g}, or {remedy}"
         raise UnreachableError(
             f"the opening at {entry} is only {widths[entry]:.3g} mm wide, too narrow for a screw of "
-            f"{request.diameter_mm:g} mm; set diameter_mm = {rounded_down(thickest, 2):g} or less"
+            f"{request.diameter_mm:g} mm; {remedy}"
         )

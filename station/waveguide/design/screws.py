@@ -72,10 +72,12 @@ def with_nominal_depths(geometry: Geometry, band: Band, request: ScrewRequest, e
             (each for each in deepest if geometry.screws[each].depth_mm > deepest[each]),
             key=deepest.__getitem__,
         )
+        most = f"{deepest[entry]:g}"
+        change = f"depths_mm.{entry} = {most}" if entry in request.depths_mm else f"depth_mm = {most}"
         raise UnreachableError(
             f"at {geometry.screws[entry].depth_mm:g} mm the screw on {entry} is too near its safe depth of "
-            f"{geometry.screws[entry].safe_depth_mm:g} mm to leave room for tuning; set depth_mm = "
-            f"{deepest[entry]:g} or less, or leave it out"
+            f"{geometry.screws[entry].safe_depth_mm:g} mm to leave room for tuning; set {change} or less, "
+            "or leave it out"
         )
     chosen = [entry for entry in geometry.screws if request.depth_of(entry) is None]
     geometry = geometry.with_depths(
@@ -180,7 +182,7 @@ def _room_and_need(
 
 
 def rounded_down(value: float, digits: int = 3) -> float:
-    """Rounded down."""
+    """To this many significant digits."""
     if value <= 0:
         return 0.0
     places = digits - 1 - math.floor(math.log10(value))
