@@ -150,6 +150,15 @@ def test_a_zero_is_where_its_linear_coupling_vanishes(shift_hz):
     assert upper.passed == (abs(shift_hz) < 2e6)
 
 
+def test_a_spurious_resonance_beside_a_zero_does_not_move_it():
+    template = bundled("from-files", zero_tolerance_hz=1e6)
+    sweep = measure(template.dcm, grid(1601, 8), noise_db=-120)
+    stray = 50e6 / (sweep.frequency_hz - template.zeros_hz[1] - 115e6 - 3e6j)
+    sweep = Sweep(sweep.frequency_hz, sweep.s * np.where(np.eye(2), 1, 1 + stray[:, None, None]))
+    _, upper = (check for check in judge(sweep, template, explain=False).checks if check.kind == "zero")
+    assert upper.value == pytest.approx(0, abs=0.05e6)
+
+
 def test_a_unit_without_the_zeros_fails_them():
     template = bundled("from-files", zero_tolerance_hz=10e6)
     verdict = judge(measure(chebyshev(4, 23).dcm, noise_db=-90), template, explain=False)
