@@ -24,10 +24,14 @@ from station.model.template import Template
 from station.model.units import format_frequency
 from station.simulation.controller import AXES, NoFirmwareBuildError, SimulatedController
 from station.simulation.head import DirectHead
+from station.simulation.milled import is_milled
 from station.simulation.unit import SimulatedUnit, UnitSettings, default_screws
 from station.simulation.vna.cables import Cables
 from station.simulation.vna.channel import Channel
 from station.simulation.vna.server import INSTRUMENTS, AnalyserServer
+
+# A milled unit solves its fields during its first sweep. That takes seconds, and longer on a busy computer.
+_FIELD_SOLUTION_S = 60.0
 
 
 class DirectActuator:
@@ -89,10 +93,12 @@ def simulate(
     gantry = settings.gantry if driven else None
     lid = gantry and lid_of(gantry, list(screws.values()), template, made_up=True)
     wanted = _controllers(settings.controllers, screws) if driven and not gantry else []
-    cables = Cables(unit.measure)
+    cables, analyser = Cables(unit.measure), settings.analyser
+    if is_milled(template, simulation.unit) and not simulation.faults:  # a fault is timed by the file's limit
+        analyser = replace(analyser, timeout_s=max(analyser.timeout_s, _FIELD_SOLUTION_S))
 
     with ExitStack() as running:
-        analyser = running.enter_context(_serve_analyser(settings.analyser, simulation, unit, cables, port))
+        analyser = running.enter_context(_serve_analyser(analyser, simulation, unit, cables, port))
         direct: DirectActuator | DirectHead | None = None
         notes = []
         try:

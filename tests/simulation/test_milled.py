@@ -7,6 +7,7 @@ import pytest
 
 import station
 from station.acceptance import assess
+from station.bench.simulator import simulate
 from station.cli.main import run
 from station.errors import InputError
 from station.files.bench import load_bench
@@ -73,6 +74,12 @@ def test_the_designs_bench_file_rehearses_as_it_is(designed, cli):
     template, bench = designed("six-pole")
     outcome = cli("tune", "--template", template, "--bench", bench, "--json")
     assert outcome.status == 0 and outcome.json["return_loss_db_before"] < 3
+
+
+def test_a_rehearsal_waits_for_its_field_solutions(designed, template):
+    bench = load_bench(designed("six-pole")[1])
+    with simulate(bench, template, motors=False) as wiring:
+        assert wiring.settings.analyser.timeout_s > 10 * bench.analyser.timeout_s
 
 
 def test_a_perfect_part_at_its_depths_is_its_template(template):
