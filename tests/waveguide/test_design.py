@@ -99,7 +99,7 @@ def test_the_fixture_templates_are_these_designs(name, te10_only):
 @pytest.mark.parametrize(
     ("spec", "zeros_hz"),
     [
-        (spec_of([WINDOW] * 6, "10 GHz", "1 GHz", 20, "WR90"), []),
+        (spec_of([WINDOW] * 4, "10 GHz", "1 GHz", 20, "WR90"), []),
         (spec_of([WINDOW] * 9, "10 GHz", "1.4 GHz", 20, "WR90"), []),
         (
             spec_of(

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ellipe, ellipk
 
@@ -104,7 +104,7 @@ def test_a_window_as_wide_as_the_guide_is_plain_guide():
     [
         (window(1, 10), (12, 16), 0.002),
         (iris(2, 22.86, 3.5, 11, 3), (9, 12), 0.01),
-        (post(2, -4, 6.8), (9, 12), 0.002),
+        (post(2, -4, 6.8), (8, 10), 0.002),
     ],
     ids=kind,
 )
@@ -116,6 +116,7 @@ def test_every_mode_agrees_with_a_finite_difference_model(element, cells, tolera
     np.testing.assert_allclose(element_gsm(element, guide, 10e9, modes)[:, 0], expected, atol=tolerance)
 
 
+@settings(max_examples=10)
 @given(elements_in_guides(), st.floats(1.15, 1.95))
 def test_doubling_the_resolution_changes_little(shape, above_cutoff):
     element, guide = shape

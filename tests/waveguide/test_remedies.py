@@ -10,11 +10,10 @@ from station.model.dcm import Dcm
 from station.model.dispersion import Dispersion
 from station.model.zeros import transmission_zeros
 from station.waveguide.cascade import filter_s
-from station.waveguide.design import advice, pipeline
+from station.waveguide.design import advice, pipeline, remedies
 from station.waveguide.design.dcm_fit import with_zeros
-from station.waveguide.design.dimensioning import Dimensioning, find_dimensions
+from station.waveguide.design.dimensioning import Dimensioning
 from station.waveguide.design.feasibility import sizing_tasks
-from station.waveguide.design.remedies import best_dimensions
 from station.waveguide.elements import resonant_iris
 from tests.waveguide.shapes import filter_of, iris, window
 from tests.waveguide.specs import WINDOW, assert_works, near_design, spec_of
@@ -24,7 +23,7 @@ QUIETLY = {"te10_only": False, "progress": lambda _: None}
 
 def remedy(spec, pattern):
     with pytest.raises(UnreachableError) as refusal:
-        best_dimensions(spec, **QUIETLY)
+        remedies.best_dimensions(spec, **QUIETLY)
     return re.search(f"It works with {pattern}", str(refusal.value))[1]
 
 
@@ -75,7 +74,7 @@ def test_a_zero_close_to_the_band_is_placed_by_narrowing_the_upper_opening(monke
     spec = spec_of(
         [WINDOW, 'element = "resonant-iris", thickness_mm = 1.5, zero = "12.125 GHz"', WINDOW], level_db=10
     )
-    found = best_dimensions(spec, te10_only=True, progress=lambda _: None).geometry
+    found = remedies.best_dimensions(spec, te10_only=True, progress=lambda _: None).geometry
     assert found.elements["1-2"].dimensions["upper_width_mm"] == 12
     assert abs(filter_s(found, 12.125e9, te10_only=True)[0, 1, 0]) < 1e-3
 
@@ -86,9 +85,9 @@ def test_a_zero_too_far_is_refused_with_about_the_farthest_that_works():
         return spec_of([WINDOW, post, WINDOW], "14.248 GHz", "300 MHz")
 
     offered = float(remedy(with_zero(12.75), r'zero = "(\S+) GHz" at 1-2'))
-    assert not find_dimensions(with_zero(offered), **QUIETLY).geometry.te10_only
+    assert not remedies.find_dimensions(with_zero(offered), **QUIETLY).geometry.te10_only
     with pytest.raises(UnreachableError):
-        find_dimensions(with_zero(offered - 0.15), **QUIETLY)
+        remedies.find_dimensions(with_zero(offered - 0.15), **QUIETLY)
 
 
 def test_a_slit_comes_with_the_wall_that_opens_it():
@@ -97,9 +96,9 @@ def test_a_slit_comes_with_the_wall_that_opens_it():
         keys += f", thickness_mm = {thickness}"
         return spec_of([WINDOW, keys, WINDOW], "6.175 GHz", "15 MHz", 23, "WR137")
 
-    (warning,) = best_dimensions(with_wall(2), **QUIETLY).warnings
+    (warning,) = remedies.best_dimensions(with_wall(2), **QUIETLY).warnings
     thickness = re.search(r"hard to machine.*It works with thickness_mm = (\S+) at 1-2", warning)[1]
-    assert advice.slits(find_dimensions(with_wall(thickness), **QUIETLY).geometry) == []
+    assert advice.slits(remedies.find_dimensions(with_wall(thickness), **QUIETLY).geometry) == []
 
 
 def test_a_band_too_wide_is_refused_with_one_that_works():
