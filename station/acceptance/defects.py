@@ -37,6 +37,7 @@ _HALF_POWER_DB = 3.0  # what reflects less in its stopband is not a bare filter
 _RESIDUE = (0.03, 0.045)  # in S: directivity, match and tracking in phase, at 40 dB each and at 36 dB
 _BETTER_THAN_DESIGN_DB = 4.0  # of return loss; loss and luck give less
 _POINTS_PER_RIPPLE = 24  # smoothing over fewer than three of these adds under 0.05 dB of return loss
+_ROUND_CUTOFF = 8  # points: twice the reach of the differences that find a break
 _CORNER = 10.0  # times the roughness of S21 and the noise; in simulation, sound sweeps stay under 3
 _HARMLESS_APERTURE = 0.25  # of the distance to the nearest pole: it adds under 0.05 dB
 _NOTABLE = 0.06  # of the magnitude that a limit allows: 0.5 dB
@@ -266,6 +267,9 @@ def _breaks(inspection: Inspection, fitted: Extraction | None) -> tuple[Indices,
         allowed = np.full(errors.shape, match)
         allowed[:, S21] = np.maximum(deepest, match * np.abs(traces.values[places, S21]))
         notable = np.asarray((errors > _NOTABLE * allowed).any(axis=1))
+        guide = inspection.template.guide
+        if guide and grid[0] < guide.cutoff_hz:  # where the phase of its port lines turns a corner
+            notable &= np.abs(places - np.searchsorted(grid, guide.cutoff_hz)) > _ROUND_CUTOFF
         unsure = notable & ~np.isin(places, off_model)
         notable[unsure] = (errors[unsure] > _own_roughness(inspection, places[unsure])).any(axis=1)
         if notable.any():

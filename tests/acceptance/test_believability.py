@@ -13,6 +13,7 @@ from station.files.touchstone import read_sweep
 from station.model.band import Band
 from station.model.deembedding import Ports
 from station.model.dispersion import Dispersion
+from station.model.guide import Guide
 from station.model.limits import Limits, Mask
 from station.model.sweep import Sweep
 from station.synthesis import synthesise
@@ -255,3 +256,12 @@ def test_a_saw_filter_is_judged_on_its_limits_with_a_note():
     assert verdict.passed and any("No coupling matrix" in note for note in verdict.notes)
     stricter = replace(template, limits=replace(template.limits, insertion_loss_db=0.5))
     assert not judge(sweep, stricter, explain=False).passed
+
+
+def test_a_mask_across_the_guides_cutoff_shows_no_jump():
+    guide = Guide.standard("WR75")
+    template = replace(chebyshev(5, 22, q=4000, rejection=(Mask(7e9, 8e9, 80),)), guide=guide)
+    bare = measure(template.dcm, np.linspace(7e9, 11.6e9, 1601), noise_db=-110)
+    lines = np.exp(-2e-9 * np.pi * 0.3 * np.sqrt(guide.cutoff_hz**2 - bare.frequency_hz**2 + 0j))
+    sweep = Sweep(bare.frequency_hz, bare.s * lines[:, None, None] ** 2)
+    assert judge(sweep, template, explain=False).passed
