@@ -260,8 +260,9 @@ def test_a_saw_filter_is_judged_on_its_limits_with_a_note():
 
 def test_a_mask_across_the_guides_cutoff_shows_no_jump():
     guide = Guide.standard("WR75")
-    template = replace(chebyshev(5, 22, q=4000, rejection=(Mask(7e9, 8e9, 80),)), guide=guide)
-    bare = measure(template.dcm, np.linspace(7e9, 11.6e9, 1601), noise_db=-110)
-    lines = np.exp(-2e-9 * np.pi * 0.3 * np.sqrt(guide.cutoff_hz**2 - bare.frequency_hz**2 + 0j))
+    template = replace(chebyshev(5, 22, q=4000, rejection=(Mask(7e9, 8e9, 60),)), guide=guide)
+    bare = measure(template.dcm, np.linspace(7e9, 11.6e9, 801), noise_db=-90)
+    lines = np.exp(-2e-9 * np.pi * np.sqrt(guide.cutoff_hz**2 - bare.frequency_hz**2 + 0j))  # 1 ns each
     sweep = Sweep(bare.frequency_hz, bare.s * lines[:, None, None] ** 2)
-    assert judge(sweep, template, explain=False).passed
+    verdict = judge(sweep, template, explain=False)
+    assert (verdict.passed, verdict.notes) == (True, ())
