@@ -21,7 +21,11 @@ export function showScrews(place, { entries = [], screws = [], asked = {}, bandw
     "div",
     { className: "gauge key" },
     el("b", {}, "Screw"),
-    el("div", { className: "scale", title: "A square-root scale. Up is too high, or too strong." }, ends),
+    el(
+      "div",
+      { className: "gauge-scale", title: "A square-root scale. Up is too high, or too strong." },
+      ends,
+    ),
     el("span", {}, unit.name),
     screws.length > 0 && el("span", { className: "turns" }, "turns"),
   );
