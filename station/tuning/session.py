@@ -60,7 +60,11 @@ class TuningSession:
     ) -> None:
         self._template, self._profile, self._saved, self._max_sweeps = template, profile, saved, max_sweeps
         self._layout = layout = ScrewLayout.of(screws, template.dcm)
-        self._expected = designed_screws(template, layout) | recall(saved, layout)
+        designed = designed_screws(template, layout)
+        # A unit that did not come from afar, or did not pass, saves no law; the design's then still holds.
+        self._expected = designed | {
+            screw: it for screw, it in recall(saved, layout).items() if it.law or screw not in designed
+        }
         self._drive = Drive(layout, profile)
         self._coarse = CoarseStage(template, layout, profile, self._expected)
         self._fine: FineStage | None = None

@@ -1,6 +1,6 @@
 """Pass rate and sweeps of the tuner, beside a model-free optimiser on the same simulated units.
 
-python -m tests.benchmarks.tuning [UNITS] [FIRST_SEED]
+python -m tests.benchmarks.tuning [UNITS] [FIRST_SEED] [BASELINE_UNITS]
 """
 
 import os
@@ -66,7 +66,8 @@ def model_free_sweeps(template, settings):
         return len(seen) if seen[-1][0] else None
 
 
-def main(units=100, first_seed=10_000):
+def main(units=100, first_seed=10_000, baseline_units=None):
+    baseline_units = baseline_units or units
     print(
         "| Filter | Detuning | Passed, first unit | Median (most) sweeps | Passed, saved screws | "
         "Median (most) sweeps | False passes | Overtravel | False findings | CPU s a sweep | Baseline passed "
@@ -91,10 +92,10 @@ def main(units=100, first_seed=10_000):
 
         same_units = [
             UnitSettings(seed, seed, detuning, unloaded_q=5000)
-            for seed in range(first_seed, first_seed + units)
+            for seed in range(first_seed, first_seed + baseline_units)
         ]
         needed = [count for each in same_units if (count := model_free_sweeps(template, each))]
-        cells += [f"{len(needed) / units:.0%}", f"{np.median(needed):g}" if needed else "none"]
+        cells += [f"{len(needed) / baseline_units:.0%}", f"{np.median(needed):g}" if needed else "none"]
         print("|", " | ".join(map(str, cells)), "|", flush=True)
         for unit in both:
             if unit.findings or unit.false_pass:

@@ -21,7 +21,6 @@ _USELESS_GAIN = 0.03  # per turn: the weakest field-simulated coupling screws, a
 _SUSPECT, _DISCREPANT = 1.0, 2.0  # standard deviations
 _SKIPS_OF_A_JAM = 3  # in a row
 _MOVES_OF_A_SLIP = 3  # fewer fit some smooth law, whatever they did
-_LOCAL_TURNS = 3.0  # over more than this, a sound screw too strays from the local law
 _MORE_BACKLASH = (0.0, 0.05, 0.12)  # turns beyond the stated, up to that of a worn coupler
 
 
@@ -67,8 +66,11 @@ def slipping_screws(posterior: ScrewPosterior, history: History) -> Flags:
     pulls = (
         np.abs(posterior.expected) @ np.abs(posterior.model.directions[layout.own] - np.eye(len(layout))).T
     )
-    moves = np.count_nonzero(np.abs(posterior.expected) > pulls / 2, axis=0)
-    suspects -= set(np.flatnonzero((moves < _MOVES_OF_A_SLIP) | (posterior.explored > _LOCAL_TURNS)).tolist())
+    moves, telling = (
+        np.count_nonzero(np.abs(posterior.expected) > least, axis=0) for least in (0, pulls / 2)
+    )
+    is_tried = (moves >= _MOVES_OF_A_SLIP) & (telling > 1)
+    suspects &= set(np.flatnonzero(is_tried).tolist())
     if history.profile.is_person or not suspects:
         return np.zeros(len(layout), dtype=bool)
 

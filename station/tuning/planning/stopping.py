@@ -22,6 +22,8 @@ _ARRIVED = 2e-4  # clearance still to be gained; less than a motor's error
 def shortfall(step: Step) -> float:
     """By how much a sweep misses its limits, in decibels; other units count 10 for each whole limit."""
     missed = [check for check in step.verdict.checks if not check.passed]
+    if step.doubt:  # a mask under the noise is read as missed only here, where nothing else surely fails
+        missed = [check for check in missed if check.kind != "rejection"]
     worst = {
         kind: max(-it.margin * (1 if it.unit == "dB" else 10 / it.limit) for it in missed if it.kind == kind)
         for kind in {check.kind for check in missed}
