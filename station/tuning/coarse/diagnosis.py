@@ -82,7 +82,7 @@ def describe_lost(
             ).any():
                 why = f"{name} is out of travel"
             else:
-                why = f"{name} does not bring it in: it may be slipping, or on another's cable"
+                why = f"{name} does not bring it in: it may be stuck or slipping, or on another's cable"
             sentences.append(f"Resonator {node} is {describe_detuning(offset, template)}, and {why}.")
         elif screws and not stuck.any() and last.excluded[row][1].any():
             sentences.append(
