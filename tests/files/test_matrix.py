@@ -128,7 +128,7 @@ def test_terminations_go_with_a_matrix_of_resonators():
         ("M12 = 0.9\nM21 = 0.6\nM23 = 0.9", "M21 must have one value"),
         ("0," * 2**20, "too large"),
     ],
-    ids=lambda value: str(value)[-24:].strip(),
+    ids=lambda value: value[-24:].strip() if isinstance(value, str) else None,
 )
 def test_a_bad_file_names_its_fault(content, cause):
     with pytest.raises(InputError, match=f"^m.csv.*{cause}"):
