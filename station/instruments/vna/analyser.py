@@ -214,7 +214,8 @@ class NetworkAnalyser:
         if self.is_calibrated and not correction.complete:
             raise _FixedSpanError("another span loses its calibration")
         missed_hz = max(abs(sweep.frequency_hz[[0, -1]] - [span["start_hz"], span["stop_hz"]]))
-        if missed_hz > _SPAN_TOLERANCE * (span["stop_hz"] - span["start_hz"]):
+        allowed_hz = _SPAN_TOLERANCE * (span["stop_hz"] - span["start_hz"]) + self._driver.synthesiser_step_hz
+        if missed_hz > allowed_hz:
             raise _FixedSpanError("its sweep does not follow its start and stop, as with segments")
         self._accept(correction)
         return sweep

@@ -93,6 +93,7 @@ class Driver(ABC):
     link: Connection
     how_to_calibrate = "Make or recall a full two-port calibration that covers the sweep"
     extrapolates = False  # correction may stay on, unflagged, outside the calibrated range
+    synthesiser_step_hz = 1
 
     def __init__(self) -> None:
         self.notes: list[str] = []

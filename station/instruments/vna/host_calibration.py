@@ -33,7 +33,7 @@ _LEAST_CONTRAST = 30.0  # 30 dB, of a standard's signal over the noise
 
 @dataclass(frozen=True, eq=False)
 class HostCalibration:
-    """``terms`` holds each of ``TERMS`` at the evenly spaced ``frequency_hz``."""
+    """``terms`` holds each of ``TERMS`` at ``frequency_hz``, evenly spaced to within a synthesiser's step."""
 
     instrument: str
     made: datetime
@@ -67,7 +67,7 @@ class HostCalibration:
     def _at(self, name: str, frequency_hz: Reals) -> Complexes:
         """The cables turn each term fast, so its mean turning is taken out while interpolating."""
         term, grid = self.terms[name], self.frequency_hz
-        radians_per_hz = np.angle(np.vdot(term[:-1], term[1:])) / (grid[1] - grid[0])
+        radians_per_hz = np.angle(np.vdot(term[:-1], term[1:])) / np.diff(grid).mean()
         slow = np.interp(frequency_hz, grid, term * np.exp(-1j * radians_per_hz * (grid - grid[0])))
         return slow * np.exp(1j * radians_per_hz * (frequency_hz - grid[0]))
 

@@ -1,4 +1,4 @@
-"""NanoVNA V2 and LiteVNA, through their register protocol. Their data are always raw."""
+"""NanoVNA V2 and LiteVNA, through their register protocol. They are asked for uncorrected data."""
 
 import struct
 
@@ -13,7 +13,7 @@ from station.model.arrays import Complexes, Reals
 _READ_RECORDS = 0x18
 _WRITE = {"B": 0x20, "H": 0x21, "Q": 0x23}  # by the struct code of the value
 _START, _STEP, _POINTS, _VALUES_PER_POINT, _MODE, _QUEUE = 0x00, 0x10, 0x20, 0x22, 0x26, 0x30
-_SCREEN_MODE = 2
+_UNCORRECTED_MODE, _SCREEN_MODE = 0, 2  # another program may have left a LiteVNA in mode 3, which corrects
 _MOST_RECORDS = 255  # to one request
 _MOST_PASSES = 4  # over the sweep, to fill points that a full queue has dropped
 _RECORD = np.dtype([("waves", "<i4", (3, 2)), ("point", "<u2"), ("rest", "V6")])  # forward, back, through
@@ -24,11 +24,16 @@ class NanoVnaV2(OnePathDriver):
 
     name = "NanoVNA V2 or LiteVNA"
     scan_points = 1024
+    stepped_above_hz = 140e6
     how_to_calibrate = "It sends raw data, whatever its screen shows: run 'station calibrate'"
 
     def __init__(self, link: SerialLink, calibration: HostCalibration | None) -> None:
         super().__init__(link, calibration)
-        self.range_hz = (50e3, 6.3e9 if "LiteVNA" in link.identity else 4.4e9)
+        if "LiteVNA" in link.identity:  # its firmware is not public, so its synthesiser's step is not known
+            self.range_hz = (50e3, 6.3e9)
+        else:
+            self.range_hz = (50e3, 4.4e9)
+            self.synthesiser_step_hz = 10_000 if link.board >= 3 else 12_000
         self.stimulus = self.stimulus or {"start_hz": 50e3, "stop_hz": self.range_hz[1], "points": 401}
         self._has_screen = False
 
@@ -44,7 +49,8 @@ class NanoVnaV2(OnePathDriver):
         points = len(frequency_hz)
         self._has_screen = True
         self.link.write(
-            _register(_START, "Q", round(frequency_hz[0]))
+            _register(_MODE, "B", _UNCORRECTED_MODE)
+            + _register(_START, "Q", round(frequency_hz[0]))
             + _register(_STEP, "Q", round(frequency_hz[1] - frequency_hz[0]))
             + _register(_POINTS, "H", points)
             + _register(_VALUES_PER_POINT, "H", 1)

@@ -25,6 +25,7 @@ class OnePathDriver(Driver):
     link: SerialLink
     scan_points: int  # the most that one scan takes
     range_hz: Span
+    stepped_above_hz = math.inf  # from here up, each frequency is rounded down to a step of the synthesiser
 
     def __init__(self, link: SerialLink, calibration: HostCalibration | None) -> None:
         super().__init__()
@@ -95,14 +96,22 @@ class OnePathDriver(Driver):
         return Correction.of(True, ["one path", made])
 
     def _sweep(self, *, raw: bool) -> Sweep:
-        """Steps are whole hertz, rounded up so that the sweep reaches its stop."""
-        start_hz, points = round(self.stimulus["start_hz"]), round(self.stimulus["points"])
-        if points < 2 or self.stimulus["stop_hz"] <= start_hz:
-            raise RefusedError("the analyser is not sweeping frequency; give it a start and a stop")
-        step_hz = math.ceil((round(self.stimulus["stop_hz"]) - start_hz) / (points - 1))
-        frequency_hz = start_hz + step_hz * np.arange(points, dtype=float)
-        scans = np.array_split(frequency_hz, math.ceil(points / self.scan_points))
+        """Each point is given at the frequency that the synthesiser made, which a narrow filter can tell."""
+        asked_hz = self._frequencies()
+        scans = np.array_split(asked_hz, math.ceil(len(asked_hz) / self.scan_points))
         values = np.concatenate([self.scan(part, raw=raw) for part in scans])
         if not np.isfinite(values).all() or not values.any(axis=0).all():
             raise LinkError("its data held points that were not measured")
-        return one_path_sweep(frequency_hz, values[:, 0], values[:, 1])
+        short_hz = (asked_hz > self.stepped_above_hz) * (asked_hz % self.synthesiser_step_hz)
+        return one_path_sweep(asked_hz - short_hz, values[:, 0], values[:, 1])
+
+    def _frequencies(self) -> Reals:
+        """Steps are whole hertz, rounded up so that the sweep reaches its stop."""
+        start_hz, stop_hz, points = (round(self.stimulus[key]) for key in ("start_hz", "stop_hz", "points"))
+        if points < 2 or stop_hz <= start_hz:
+            raise RefusedError("the analyser is not sweeping frequency; give it a start and a stop")
+        finest_hz = self.synthesiser_step_hz if stop_hz > self.stepped_above_hz else 1
+        stop_hz += -stop_hz % finest_hz
+        if stop_hz - start_hz < finest_hz * (points - 1):  # closer points would only repeat one another
+            return np.arange(start_hz - start_hz % finest_hz, stop_hz + 1, finest_hz, dtype=float)
+        return start_hz + math.ceil((stop_hz - start_hz) / (points - 1)) * np.arange(points, dtype=float)

@@ -27,12 +27,13 @@ _TWIN_FIRMWARE_MINOR = 0xFF  # the protocol has no serial number, so this marks 
 
 
 class SerialLink(Connection):
-    """``has_shell`` tells the protocol. ``info`` is the shell's account of itself."""
+    """``has_shell`` tells the protocol. ``info`` is the shell's account of itself, and ``board`` a V2's."""
 
     def __init__(self, address: str, timeout_s: float) -> None:
         super().__init__(address, timeout_s)
         self.has_shell = False
         self.info = ""
+        self.board = 0
         self._port: serial.Serial | None = None
 
     @property
@@ -106,12 +107,12 @@ class SerialLink(Connection):
 
     def _register_identity(self) -> str:
         self.write(_READ_VERSIONS)
-        variant, protocol, board, major, minor = self.read(5)
+        variant, protocol, self.board, major, minor = self.read(5)
         if (variant, protocol) != (2, 1):
             raise LinkError(f"it is variant {variant} with protocol {protocol}, and a NanoVNA V2 is 2 with 1")
         if major == _BOOTLOADER:
             raise LinkError("it is in its bootloader; switch it off and on, with no button held")
-        model = "LiteVNA" if (board, major) == (2, 2) else f"V2 board {board}"
+        model = "LiteVNA" if (self.board, major) == (2, 2) else f"V2 board {self.board}"
         return f"NanoVNA,{model},{'SIMULATED' * (minor == _TWIN_FIRMWARE_MINOR)},{major}.{minor}"
 
     def _collect(self, enough: Callable[[bytes], bool], wait_s: float, most: int = _CHUNK_BYTES) -> bytes:

@@ -17,11 +17,15 @@ _OPERANDS = {_READ_RECORDS: 2} | dict.fromkeys(_READS, 1) | {code: 1 + size for 
 _START, _STEP, _POINTS, _MODE, _QUEUE, _VERSIONS = 0x00, 0x10, 0x20, 0x26, 0x30, 0xF0
 _QUEUE_RECORDS = 128
 _FORWARD_WAVE = 2**28
+_UPPER_SYNTHESISER_HZ = 140e6
 _SIMULATED = 0xFF  # as the firmware's minor number, since there is no serial number to say so
 
 
 class SimulatedNanoVnaV2(Twin):
-    """It sweeps without pause and corrects nothing. While nobody reads, its queue fills with old records."""
+    """It sweeps without pause. While nobody reads, its queue fills with old records.
+
+    Its upper synthesiser rounds each frequency down to a whole step, and the records do not say so.
+    """
 
     serial_port = True
     one_client = True
@@ -30,6 +34,8 @@ class SimulatedNanoVnaV2(Twin):
     highest_hz = 4.4e9
     versions = (2, 1, 3, 1, _SIMULATED)  # variant, protocol, board, firmware
     max_points = 1024
+    synthesiser_step_hz = 10_000
+    corrects_in_mode: int | None = None
 
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
@@ -89,7 +95,12 @@ class SimulatedNanoVnaV2(Twin):
     def _measure(self) -> None:
         start_hz, step_hz = (struct.unpack_from("<Q", self.registers, at)[0] for at in (_START, _STEP))
         points = min(max(struct.unpack_from("<H", self.registers, _POINTS)[0], 1), self.max_points)
-        values = self._radio.read(self.channel.measure, max(start_hz, 1) + step_hz * np.arange(float(points)))
+        asked_hz = max(start_hz, 1) + step_hz * np.arange(float(points))
+        stepped_hz = np.floor(asked_hz / self.synthesiser_step_hz) * self.synthesiser_step_hz
+        made_hz = np.where(asked_hz > _UPPER_SYNTHESISER_HZ, stepped_hz, asked_hz)
+        values = self._radio.read(self.channel.measure, made_hz)
+        if self.registers[_MODE] == self.corrects_in_mode:
+            values = self.channel.measure(made_hz).s[:, :, 0]
         self._sweep = [_record(point, *row) for point, row in enumerate(values.tolist())]
         self._is_fresh = True
         self.channel.triggers += 1
@@ -99,6 +110,8 @@ class SimulatedLiteVna(SimulatedNanoVnaV2):
     highest_hz = 6.3e9
     versions = (2, 1, 2, 2, _SIMULATED)
     max_points = 65_535
+    synthesiser_step_hz = 1
+    corrects_in_mode = 3
 
 
 def _record(point: int, s11: complex, s21: complex) -> bytes:

@@ -11,6 +11,7 @@ from station.bench.hands import BothWays, calibrate
 from station.errors import BenchError
 from station.instruments.vna.analyser import UncalibratedError, open_analyser
 from station.instruments.vna.settings import AnalyserSettings, Stimulus
+from station.model.sweep import Sweep
 from station.simulation.vna.cables import Cables
 from station.simulation.vna.channel import Channel
 from station.simulation.vna.server import INSTRUMENTS, AnalyserServer
@@ -37,8 +38,8 @@ class Rig:
             with open_analyser(reached, self.calibration) as analyser:
                 yield analyser
 
-    def calibrated(self, connect=None):
-        with self.connected(stimulus=WHOLE, allow_uncalibrated=True) as analyser:
+    def calibrated(self, connect=None, stimulus=WHOLE):
+        with self.connected(stimulus=stimulus, allow_uncalibrated=True) as analyser:
             self.calibration = calibrate(analyser, connect or self.cables.connect)
         self.cables.connect("unit")
         return self
@@ -80,7 +81,8 @@ def test_a_long_span_is_joined_from_scans_and_clipped_to_the_calibration(model, 
         sweep = analyser.measure_span(433.3e6, 900e6, points)
         assert rig.vna.triggers - before == scans
         assert len(analyser.sweep().frequency_hz) == 101
-    assert sweep.frequency_hz == pytest.approx(np.linspace(433.3e6, 500e6, points), abs=points)
+    step_hz = 10e3 if "v2" in model else points
+    assert sweep.frequency_hz == pytest.approx(np.linspace(433.3e6, 500e6, points), abs=step_hz)
     assert rig.error(sweep)[0, 0] < 0.25 * LOAD_MATCH
 
 
@@ -110,6 +112,29 @@ def test_a_v2_gets_its_screen_back():
         analyser.measure()
         assert not rig.vna.shows_screen
     assert rig.vna.shows_screen
+
+
+@pytest.mark.parametrize(("board", "step_hz"), [(2, 12_000), (3, 10_000)])
+@pytest.mark.parametrize("span_hz", [(139.3e6, 147.77e6), (139.9e6, 140.3e6)], ids=["wide", "within steps"])
+def test_a_v2s_points_are_given_where_its_synthesiser_put_them(board, step_hz, span_hz):
+    def line(frequency_hz):  # the delay of a narrow filter, which turns 0.06 radian in a step
+        return Sweep(frequency_hz, np.exp(-2e-6j * np.pi * frequency_hz)[:, None, None] * (1 - np.eye(2)))
+
+    rig = Rig("nanovna-v2")
+    rig.vna.registers[0xF2], rig.vna.synthesiser_step_hz = board, step_hz
+    rig.cables.mount(line)
+    with rig.calibrated(stimulus=Stimulus(*span_hz, 101)).connected(stimulus=Stimulus(*span_hz)) as analyser:
+        sweep = analyser.measure()
+        assert analyser.measure_span(140.151e6, 140.249e6, 51).frequency_hz[0] > 140.1e6
+    assert np.abs(sweep.s - line(sweep.frequency_hz).s)[:, 1, 0].max() < 0.01
+    assert sweep.frequency_hz[0] <= span_hz[0] < span_hz[1] <= sweep.frequency_hz[-1]
+
+
+def test_a_litevna_that_another_program_left_correcting_is_not_corrected_twice():
+    rig = ready("litevna")
+    with rig.connected() as analyser:
+        rig.vna.execute("20 26 03")
+        assert rig.error(analyser.measure())[1, 0] < 0.03
 
 
 def test_a_v2_that_is_read_without_emptying_its_queue_gives_old_records():
