@@ -222,12 +222,13 @@ class Dialect(Driver):
         """None if the analyser does not say."""
         return is_true(self.link.ask(f"{self.correction_header}?"))
 
-    def correction_of_unknown_kind(self) -> Correction:
+    def correction_of_unknown_kind(self, method: str = "") -> Correction:
+        needed = "an enhanced-response" if self.one_path else "a full two-port"
         self.note(
             "The analyser says that correction is on, but not of which kind. "
-            "Make sure that it is a full two-port calibration."
+            f"Make sure that it is {needed} calibration."
         )
-        return Correction.of(True, ["kind not reported"])
+        return Correction.of(True, [method, "kind not reported"])
 
     def averages(self) -> int:
         if not is_true(self.ask_optional("SENS1:AVER?") or "0"):
@@ -241,6 +242,14 @@ class Dialect(Driver):
     def dwell_time_s(self) -> float:
         points = self.ask_number_or(f"{self.headers['points']}?", 0)
         return points / max(self.ask_number_or(f"{self.headers['if_bandwidth_hz']}?", 1000), 1.0)
+
+    def run_average(self, command: str, averages: int, *, at_once: bool) -> None:
+        """Unless one trigger is known to complete the average ``at_once``, each sweep gets its own."""
+        for _ in range(1 if at_once else averages):
+            self.run(command, averages if at_once else 1)
+
+    def averages_each_point(self, mode_query: str) -> bool:
+        return (self.ask_optional(mode_query) or "").upper().startswith("POIN")
 
     def run(self, command: str, averages: int, finished: Callable[[], bool] = lambda: True) -> None:
         """Send the trigger and wait: for both directions and every average, twice over."""

@@ -36,8 +36,7 @@ class Ena(NumberedTraces):
         averages = self.averages()
         at_once = averages > 1 and self.borrow_if_known("TRIG:AVER", "ON")
         self.send("SENS1:AVER:CLE")
-        for _ in range(1 if at_once else averages):
-            self.run("TRIG:SING", averages if at_once else 1)  # after a plain TRIG, *OPC? would not wait
+        self.run_average("TRIG:SING", averages, at_once=at_once)  # after a plain TRIG, *OPC? would not wait
 
     def frequencies(self) -> Reals:
         return self.link.ask_block("SENS1:FREQ:DATA?")

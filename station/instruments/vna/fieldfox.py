@@ -10,6 +10,7 @@ from station.instruments.vna.driver import Correction, RefusedError
 from station.instruments.vna.numbered_traces import NumberedTraces
 from station.model.arrays import Reals
 
+_TWO_PORT = re.compile(r"SOLT2|SOLR|TRL|\b(2|TWO)[ -]?PORT", re.IGNORECASE)
 _ENHANCED_RESPONSE = re.compile(r"ERES|ENH", re.IGNORECASE)
 _ONE_PORT_OR_RESPONSE = re.compile(r"NONE|OPEN|SHOR|THRU|RESP|SOLT1|\b(1|ONE)[ -]?PORT", re.IGNORECASE)
 
@@ -45,12 +46,11 @@ class FieldFox(NumberedTraces):
         self.borrow("FORM", "ASC,0", usual="ASC,0")
 
     def trigger(self) -> None:
-        """No source says that one trigger completes an average, so each sweep gets its own."""
-        averages = round(self.ask_number_or("SENS:AVER:COUN?", 1))
+        averages = max(1, round(self.ask_number_or("SENS:AVER:COUN?", 1)))
         if averages > 1:
             self.send("SENS:AVER:CLE")
-        for _ in range(max(averages, 1)):
-            self.run("INIT:IMM", 1)
+        at_once = averages > 1 and self.averages_each_point("SENS:AVER:MODE?")
+        self.run_average("INIT:IMM", averages, at_once=at_once)
 
     def frequencies(self) -> Reals:
         return self.ask_numbers("SENS:FREQ:DATA?")
@@ -65,11 +65,13 @@ class FieldFox(NumberedTraces):
         if not self.correction_is_on():
             return Correction.of(False, ["only the factory's CalReady, which ends at its own ports"])
         method = unquoted(self.ask_optional("SENS:CORR:COLL:METH:TYPE?") or "")
-        if not method:
-            return self.correction_of_unknown_kind()
         if _ENHANCED_RESPONSE.search(method):
             return Correction.of(self.one_path, [method])
-        return Correction.of(not _ONE_PORT_OR_RESPONSE.search(method), [method])
+        if _ONE_PORT_OR_RESPONSE.search(method):
+            return Correction.of(False, [method])
+        if _TWO_PORT.search(method):
+            return Correction.of(True, [method])
+        return self.correction_of_unknown_kind(method)  # a QuickCal, for one, may be of one port or two
 
     def most_traces(self) -> int:
         return 4

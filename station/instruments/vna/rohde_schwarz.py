@@ -58,8 +58,9 @@ class RohdeSchwarz(Dialect):
         labels = []
         for parameter in PARAMETERS:
             self._select(parameter)
-            if (answer := self.ask_optional("SENS1:CORR:SST?")) is not None:
-                labels.append(unquoted(answer))
+            if (answer := self.ask_optional("SENS1:CORR:SST?")) is None:
+                return self.correction_of_unknown_kind()
+            labels.append(unquoted(answer))
         # The switch can stay on while a trace is not covered: its label is then "Cal Off", or none.
         complete = all(label and not _NOT_FULL.search(label) for label in labels)
         return Correction.of(complete, [_LABELS.get(label.lower(), label) for label in labels])

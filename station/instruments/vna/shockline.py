@@ -32,12 +32,11 @@ class ShockLine(NumberedTraces):
         self.borrow("FORM:DATA", "ASC", usual="ASC")
 
     def trigger(self) -> None:
-        """No source says that one trigger completes an average, so each sweep gets its own."""
         averages = self.averages()
         if averages > 1:
             self.send("SENS1:AVER:CLE")
-        for _ in range(averages):
-            self.run("TRIG:SING", 1)
+        at_once = averages > 1 and self.averages_each_point("SENS1:AVER:TYP?")
+        self.run_average("TRIG:SING", averages, at_once=at_once)
 
     def frequencies(self) -> Reals:
         return self.ask_numbers("SENS1:FREQ:DATA?")

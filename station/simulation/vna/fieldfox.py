@@ -10,7 +10,7 @@ _MODES = ("CAT", "NA", "SA")
 
 
 class SimulatedFieldFox(NumberedTraces):
-    """The factory's CalReady is always on. One trigger gives one sweep of an average."""
+    """The factory's CalReady is always on. One trigger gives one sweep, of points that may be averages."""
 
     identity = f"Keysight Technologies,N9918A,{SERIAL},A.12.16"
     max_points = 10_001
@@ -19,7 +19,7 @@ class SimulatedFieldFox(NumberedTraces):
 
     def __init__(self, channel: Channel) -> None:
         super().__init__(channel)
-        self.panel.update(mode="NA", continuous=True)
+        self.panel.update(mode="NA", continuous=True, average_mode="SWE")
         channel.controls.averaging, channel.controls.average_count = True, 1
         self.forget("OUTP", "OUTP?", "SENS:AVER", "SENS:AVER?", "SENS:SWE:TYPE?", "SENS:CORR", "SENS:CORR?")
         self.on("INSTrument:CATalog?", lambda _: ",".join(f'"{mode}"' for mode in _MODES))
@@ -29,6 +29,7 @@ class SimulatedFieldFox(NumberedTraces):
         self.setting("SENSe:CORRection:USER[:STATe]", "correction", self._correction)
         self.on("SENSe:CORRection:COLLect:METHod:TYPE?", self._method)
         self.setting("SENSe:AVERage:COUNt", "average_count", whole(1, 100))
+        self.setting("SENSe:AVERage:MODE", "average_mode", lambda call: call.choice("SWEep", "POINt"))
         self.setting("INITiate:CONTinuous", "continuous", Call.switch)
         self.on("INITiate[:IMMediate]", self._initiate)
         self.on("FORMat[:DATA]", self._format, 2)
@@ -51,7 +52,7 @@ class SimulatedFieldFox(NumberedTraces):
     def _initiate(self, _: Call) -> None:
         if self.panel["continuous"]:
             raise ScpiError(-213)
-        self.channel.trigger(1)
+        self.channel.trigger(self.channel.averages if self.panel["average_mode"] == "POIN" else 1)
 
     def _method(self, _: Call) -> str:
         return {"full": self.full_method, "one-port": "SOLT1", "off": "NONE"}[self.channel.calibration]

@@ -18,13 +18,16 @@ class SimulatedShockLine(NumberedTraces):
     def __init__(self, channel: Channel) -> None:
         super().__init__(channel)
         self.remote = False
-        self.panel.update(hold="CONT", format="ASC")
+        self.panel.update(hold="CONT", format="ASC", average_type="SWE")
         self.forget("OUTP", "OUTP?", "SOUR:POW", "SOUR:POW?", "CALC:DATA:SDAT?")
         self.on("RTL", lambda _: setattr(self, "remote", False))
         self.on("CALCulate#:PARameter<n>:DATA:SDATa?", lambda call: self.read(self.parameter(call.suffix)))
         self.on("TRIGger[:SEQuence]:SINGle", self._trigger)
         self.setting("SENSe#:HOLD:FUNCtion", "hold", lambda call: call.choice("CONTinuous", "HOLD"))
         self.setting("SENSe#:CORRection:INTerpolation:STATe", "interpolation", Call.switch)
+        self.setting(
+            "SENSe#:AVERage:TYPe", "average_type", lambda call: call.choice("POINtbypoint", "SWEepbysweep")
+        )
         self.setting("FORMat:DATA", "format", lambda call: call.choice("ASCii", "REAL"))
 
     @property
@@ -48,5 +51,5 @@ class SimulatedShockLine(NumberedTraces):
 
     def _trigger(self, _: Call) -> None:
         """The parser waits for the end of the sweep."""
-        self.channel.trigger(1)
+        self.channel.trigger(self.channel.averages if self.panel["average_type"] == "POIN" else 1)
         self.channel.wait()

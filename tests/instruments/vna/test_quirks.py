@@ -166,6 +166,32 @@ def test_a_fieldfox_without_the_two_port_option_gives_one_path():
         )
 
 
+@pytest.mark.parametrize(
+    ("method", "state", "warned"),
+    [
+        ("SOLT2", "on (SOLT2)", False),
+        ("ERES", "incomplete (ERES)", False),
+        ("QuickCal", "on (QuickCal; kind not reported)", True),
+    ],
+)
+def test_a_fieldfox_method_passes_in_silence_only_if_it_is_known_to_be_full(method, state, warned):
+    vna = instrument("fieldfox")
+    vna.full_method = method
+    with connected(vna, allow_uncalibrated=True) as (analyser, _):
+        assert (analyser.calibration, "not of which kind" in "".join(analyser.notes)) == (state, warned)
+
+
+@pytest.mark.parametrize(
+    ("family", "setting"), [("fieldfox", "SENS:AVER:MODE POIN"), ("shockline", "SENS:AVER ON;AVER:TYP POIN")]
+)
+def test_an_average_of_each_point_takes_one_trigger(family, setting):
+    device = Device()
+    vna = instrument(family, device)
+    tell(vna, "SENS:AVER:COUN 3", setting)
+    assert_fresh_and_put_back(vna, device)
+    assert vna.triggers == 2
+
+
 def test_a_shockline_gets_its_panel_back_and_keeps_its_power():
     vna = instrument("shockline")
     with AnalyserServer(vna) as server:
