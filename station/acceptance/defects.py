@@ -153,12 +153,12 @@ def _describe_shortfall(inspection: Inspection, shortfall_db: Reals) -> str:
     reflected, transmitted = measured_power(inspection.sweep)
     levels = " and ".join(f"{db:.1f} dB at port {port}" for port, db in enumerate(shortfall_db, start=1))
     seen = f"a filter reflects nearly all in its stopband, but this sweep loses {levels}"
-    noise = inspection.traces.noise[[S11, S22][: len(shortfall_db)]]
-    if (np.sqrt(np.median(reflected, axis=0)) < 3 * noise).any():
-        return f"{seen}: a reflection is only noise; check the analyser's traces, and {_RECALIBRATE}"
     passed_db = loss_db(np.sqrt(transmitted[:, 0]))
     if np.ptp(passed_db) < _HALF_POWER_DB:
         return f"{seen}, as if a line or a pad, or two loads, were connected instead of the unit"
+    noise = inspection.traces.noise[[S11, S22][: len(shortfall_db)]]
+    if (np.sqrt(np.median(reflected, axis=0)) < 3 * noise).any():
+        return f"{seen}: a reflection is only noise; check the analyser's traces, and {_RECALIBRATE}"
     if passed_db.min() < shortfall_db.sum() / 2 - _TRACKING_DB[1]:
         return (
             f"{seen}, and less in transmission: a wrong calibration, such as pads that only the thru "

@@ -13,7 +13,7 @@ from station.acceptance.defects import Defect, find_defects
 from station.acceptance.diagnosis import POOR_FIT, likely_cause
 from station.acceptance.interpolation import S21
 from station.acceptance.limits import judged_band_hz
-from station.acceptance.load_match import with_less_load_match
+from station.acceptance.load_match import check_turned_round, with_less_load_match
 from station.acceptance.marginal import describe_marginal
 from station.acceptance.verdict import Verdict
 from station.errors import SweepError
@@ -55,8 +55,10 @@ def as_specified(sweep: Sweep | skrf.Network, template: Template) -> Sweep:
     """
     sweep, ports = measured_part(Sweep.of(sweep)), template.limits.ports
     is_bare = not (any(ports.pads_db) or any(ports.fixtures)) and ports.impedance_ohm in (None, sweep.ohms)
-    if sweep.load_match and is_bare and not (sweep.one_path or sweep.deembedded):
-        return replace(with_less_load_match(sweep, template), deembedded=True)
+    if sweep.load_match and not (sweep.one_path or sweep.deembedded):  # joined from two one-path sweeps
+        check_turned_round(sweep, template)
+        if is_bare:
+            return replace(with_less_load_match(sweep, template), deembedded=True)
     return deembed(sweep, ports)
 
 
@@ -71,8 +73,8 @@ def judge(
 
     A pass needs a believable measurement of both ports; a failure, one miss that no defect of the
     measurement could explain. With ``explain``, the matrix is extracted for the record and for the cause of
-    a failure. Without, it is extracted only for tolerances on its entries. ``extraction`` is this sweep's,
-    if the caller has it.
+    a failure. Without, it is extracted only if the verdict needs it. ``extraction`` is this sweep's, if the
+    caller has it.
     """
     sweep = as_specified(sweep, template)
     assessment = assess(sweep, template, extraction=extraction, explain=explain)
@@ -119,9 +121,8 @@ def assess(
     doubts += [each.undecided_because for each in misses_first if each.undecided_because]
     if template.limits.entry_tolerances and refusal:
         doubts.append(f"the entries have tolerances, but the matrix cannot be extracted: {refusal}")
-    if doubts and not any(
-        map(_surely_fails, checks)
-    ):  # one sure failure settles it, whatever else is in doubt
+    # One sure failure settles it, whatever else is in doubt.
+    if doubts and not any(map(_surely_fails, checks)):
         return Assessment(Verdict(tuple(each.check for each in checks)), doubts[0])
 
     notes = [f"Not judged: {doubt}." for doubt in dict.fromkeys(doubts)]

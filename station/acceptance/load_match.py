@@ -6,13 +6,16 @@ power that a filter keeps when both of its ports are driven at once.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
+from station.errors import SweepError
 from station.model.arrays import Complexes, Reals
 from station.model.dcm import Dcm
 from station.model.deembedding import without_load_match
+from station.model.noise import is_same_reflection
 from station.model.response import port_columns, scattering
 from station.model.sweep import Sweep
 from station.model.template import Template
@@ -28,6 +31,31 @@ _BALANCE_RMS = 0.01  # of the power, for a unit that is near its template and a 
 # What the estimate may be out by. The two are checked by tests/benchmarks/load_match.py.
 _LEAST_UNCERTAINTY = 0.0025
 _MISFIT_SHARE = 0.5
+_CLEAR_ENOUGH = 0.01  # -40 dB: with more uncertainty than this, two sweeps cannot show a symmetry
+
+
+class _Load(NamedTuple):
+    """Its reflection at the centre, its delay, and how far that reflection may be out."""
+
+    reflection: complex
+    delay_s: float
+    uncertainty: float
+
+
+def check_turned_round(sweep: Sweep, template: Template) -> None:
+    """Refuse two one-path sweeps of the same port, whose contradictions would pass for a load match.
+
+    A perfectly symmetric filter gives the same sweep both ways too, but without a contradiction.
+    """
+    in_band = sweep.s[np.abs(template.band.omega(sweep.frequency_hz)) <= 1]
+    if not is_same_reflection(in_band[:, 0, 0], in_band[:, 1, 1]):
+        return
+    load = _shown_load(sweep, template)
+    if load is None or not abs(load.reflection) < load.uncertainty < _CLEAR_ENOUGH:
+        raise SweepError(
+            "the second sweep repeats the first, so port 2 was not measured; turn the unit round, and sweep "
+            "it again"
+        )
 
 
 def with_less_load_match(sweep: Sweep, template: Template) -> Sweep:
@@ -35,23 +63,28 @@ def with_less_load_match(sweep: Sweep, template: Template) -> Sweep:
 
     A unit that is far from its template shows too little, and its sweep comes back as it is.
     """
+    load = _shown_load(sweep, template)
+    if load is None or load.uncertainty > max(sweep.load_match, abs(load.reflection)):
+        return sweep
+    if abs(load.reflection) < _LEAST_UNCERTAINTY:
+        return replace(sweep, load_match=min(sweep.load_match, abs(load.reflection) + load.uncertainty))
+    spin = np.exp(-2j * np.pi * (sweep.frequency_hz - template.band.center_hz) * load.delay_s)
+    return replace(sweep, s=without_load_match(sweep.s, load.reflection * spin), load_match=load.uncertainty)
+
+
+def _shown_load(sweep: Sweep, template: Template) -> _Load | None:
     omega = template.band.omega(sweep.frequency_hz)
     inside = np.flatnonzero(np.abs(omega) < _REACH)
     points = inside[:: len(inside) // _MOST_POINTS + 1]
     if len(points) < _FEWEST_POINTS or np.median(np.abs(sweep.s[points, 1, 0]) ** 2) < _LEAST_POWER:
-        return sweep
+        return None
     offset_hz, s = sweep.frequency_hz[points] - template.band.center_hz, sweep.s[points]
     shared = [_shared_loss(offset_hz, omega[points], each, template.dcm) for each in (s, s[:, ::-1, ::-1])]
     either_way = (_fit(offset_hz, s, shared[0]), _fit(offset_hz, s, shared[1].conj()))
-    misfit, size, delay_s = min(either_way, key=lambda fit: fit[0])
+    misfit, reflection, delay_s = min(either_way, key=lambda fit: fit[0])
     passed = np.abs(s[np.abs(omega[points]) < 1, 1, 0])
-    uncertainty = float((_LEAST_UNCERTAINTY + _MISFIT_SHARE * misfit) / np.mean(passed**3))
-    if uncertainty > max(sweep.load_match, abs(size)):
-        return sweep
-    if abs(size) < _LEAST_UNCERTAINTY:
-        return replace(sweep, load_match=min(sweep.load_match, abs(size) + uncertainty))
-    load_match = size * np.exp(-2j * np.pi * (sweep.frequency_hz - template.band.center_hz) * delay_s)
-    return replace(sweep, s=without_load_match(sweep.s, load_match), load_match=uncertainty)
+    uncertainty = (_LEAST_UNCERTAINTY + _MISFIT_SHARE * misfit) / np.mean(passed**3)
+    return _Load(reflection, delay_s, float(uncertainty))
 
 
 def _shared_loss(offset_hz: Reals, omega: Reals, s: Complexes, dcm: Dcm) -> Complexes:

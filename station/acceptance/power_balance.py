@@ -19,9 +19,7 @@ from station.model.template import Template
 _STOPBAND_POWER = (0.1, 0.55)
 _NEARBY = 0.25  # of the centre frequency; further off, a cable's loss is another one
 _SKIRTS = 4.0  # in Omega: beyond, the resonators store almost nothing
-_SEPARABLE = (
-    0.6  # of the passband's loss; where the resonators take more, a line's cannot be told from theirs
-)
+_SEPARABLE = 0.6  # of the passband's loss; where the resonators take more, a line's is not told from theirs
 _MOST_POINTS = 160  # several on each ripple of the highest order
 _CLEAR_OF_MISFIT = 12.0  # in simulation, sound sweeps of all but the lossiest filters stay under this
 

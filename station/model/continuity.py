@@ -35,9 +35,7 @@ _ALONE = 1.5  # times the correlation at any other lag
 _FEWEST_FOR_CORRELATION = 100  # points, under which 0.5 is not beyond chance
 _WIDEST_NULLED = 15  # points in an aperture; a wider one comes with enough points to show in the noise
 _BINS_TO_A_LOBE = 12  # between two nulls of the spectrum; with fewer, the window fills them in
-_NULL_DEPTH = (
-    -1.8
-)  # in each trace, the mean log of a null's share of the power beside it; noise gives about 0
+_NULL_DEPTH = -1.8  # in each trace, the mean log of a null's share of the power beside it; noise gives 0
 _SURE_NULLS = -20.0  # the sum of those logs
 
 

@@ -9,6 +9,11 @@ LEAST_NOISE = 1e-9  # -180 dB, under any analyser's floor, so that exact data st
 _RUN = 7  # points in a sixth difference; a filter's trace has next to none outside its passband
 _MOST_RUNS = 400  # enough to know the quartile to 5%
 _RAYLEIGH_QUARTILE = np.sqrt(-np.log(0.75))  # of |complex Gaussian noise|, in its rms
+# Rms, -54 dB. An untouched unit repeats better than this. Two units tuned to 20 dB or 26 dB each reflect
+# 0.03 to 0.07 in their own way, and differ by ten times as much.
+_UNTOUCHED = 0.002
+_MOST_NOISE = 0.005  # rms: in more, a difference of _UNTOUCHED cannot be told from none
+_FEWEST_TO_COMPARE = 10
 
 
 def noise_rms(frequency_hz: Reals, traces: Complexes) -> Reals:
@@ -41,3 +46,12 @@ def roughness(frequency_hz: Reals, traces: Complexes, starts: NDArray[np.intp]) 
     spin = np.angle(turns) / np.diff(frequency_hz[beside]).mean(axis=1, keepdims=True)
     steady = traces[runs] * np.exp(-1j * offsets_hz[:, :, None] * spin[:, None, :])
     return np.abs(taps[:, None, :] @ steady)[:, 0]
+
+
+def is_same_reflection(first: Complexes, second: Complexes) -> bool:
+    """Whether a passband's reflection, a tuned filter's fingerprint, differs only by noise and drift."""
+    if len(first) < _FEWEST_TO_COMPARE or np.abs(first).min() ** 2 > 0.5:  # untuned units all reflect alike
+        return False
+    difference = first - second
+    noise = np.mean(np.abs(np.diff(difference, 2)) ** 2) / 6  # a second difference has six times its power
+    return bool(noise < _MOST_NOISE**2 and np.mean(np.abs(difference) ** 2) - noise < _UNTOUCHED**2)

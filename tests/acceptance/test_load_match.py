@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from station.acceptance import as_specified, assess
+from station.acceptance import SweepError, as_specified, assess
 from station.files.touchstone import format_touchstone, parse_sweep
-from station.model.sweep import USUAL_LOAD_MATCH, Sweep
+from station.model.sweep import USUAL_LOAD_MATCH, Sweep, both_ways
+from station.model.validity import measured_part
 from tests.acceptance import benches
 from tests.acceptance.units import chebyshev, measure
 
@@ -62,3 +63,14 @@ def test_no_load_passes_a_bad_unit_or_fails_a_good_one():
 def test_a_file_says_what_is_left_uncorrected(sweep, comment, load_match):
     read = parse_sweep(format_touchstone(sweep, comment).encode(), "unit.s2p", allow_one_path=True)
     assert read.load_match == pytest.approx(load_match)
+
+
+def test_a_unit_that_was_not_turned_round_gets_no_verdict_unless_it_is_symmetric():
+    def swept_twice(dcm):
+        first, second = (measure(dcm, noise_db=-70, seed=seed) for seed in (0, 1))
+        return both_ways(*(measured_part(replace(each, s=each.s * [1, 0])) for each in (first, second)))
+
+    assert assess(swept_twice(PRODUCT.dcm), limited_to(20)).passed
+    # Taken for a load match, this detuning would be removed, and a unit with 19 dB would pass.
+    with pytest.raises(SweepError, match="turn the unit round"):
+        assess(swept_twice(PRODUCT.dcm.with_m0({"5-5": 0.1})), limited_to(20))

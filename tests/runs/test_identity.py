@@ -26,7 +26,7 @@ def test_copies_and_a_unit_left_connected_are_flagged_but_a_retest_is_not(store)
 
     first = unit(1)
     assert flags("A", first) == flags("a", first) == flags("B", unit(2)) == ""
-    resaved = Sweep(first.frequency_hz, first.s.round(6))
+    resaved = Sweep(first.frequency_hz, first.s.round(4))
     assert "identical to that of A in run 1" in flags("C", resaved)
     assert flags("D", unit(3)) == ""
     for again in (1, 2):  # scanning the new number a second time does not clear it
