@@ -31,13 +31,13 @@ from station.synthesis.suggestions import describe_zeros, nearest_zeros, reconfi
 
 _FEW_FITS = 6  # all the placings of two zeros in a four-pole; each takes up to a second
 _MOST_FITS = 24  # all the orders of four zeros
-_RIGHT_PLACING = (
-    0.003  # a residual; on simulated units right placings leave under 0.001, wrong ones over 0.004
-)
+_RIGHT_PLACING = 0.003  # a residual; in simulation, right placings leave under 0.001, wrong ones over 0.004
 _MOST_PLACINGS = 1000  # four zeros in an eight-pole have 840
 _ALIKE = 2.0  # a ratio of residuals; a wrong placing leaves 10 to 40 times as much as the right one
 _CLEARLY_SIMPLER = 6.0  # in chi-squared: odds of twenty to one
 _NEAR_ZERO = 8.0  # in Omega; one farther out is as likely a stray's as the design's
+_DESIGNED_ZERO = 3.0  # in Omega; a triplet or a quadruplet needs more than a stray to put one nearer
+_OFF_AXIS = 0.3  # in Omega; an error of the fit moves two close nulls off the axis by less
 _LARGE_STRAY = 0.03  # the strays of the public measured filters are under this
 _DESIGNED_COUPLING = 0.06  # without one so strong, the template would be another filter
 _WANDERED = 0.2  # in M0; a right start is off by about 0.05, for the slopes that the folded fit took
@@ -95,9 +95,12 @@ def physical_solutions(
     zeros, order = golden.zeros, topology.order
     is_short = len(zeros) > zero_capacity(topology)
     advice = [suggest_topologies(zeros, order, golden.folded.band)] if is_short else []
-    fits = _fits(golden, topology)
+    lacks_couplings = is_short and topology == Topology(order)
+    # A fit that has to find strong cross couplings by itself takes minutes, only to be refused.
+    is_hopeless = lacks_couplings and _beyond_strays(golden, topology)
+    fits = [] if is_hopeless else _fits(golden, topology)
     warnings = []
-    if is_short and topology == Topology(order) and not (fits and _is_sound(fits[0])):
+    if lacks_couplings and not (fits and _is_sound(fits[0])):
         fits = _fits_of_placings(golden, _placings(golden, advice[0]), _FEW_FITS)
         fits = [
             fit for fit in fits if fit.residual < min(_RIGHT_PLACING, _FAR_WORSE * golden.folded.residual)
@@ -185,6 +188,12 @@ def _fits_of_placings(golden: GoldenSweep, starts: Sequence[Realisation], most: 
     return sorted(fits, key=lambda fit: fit.residual)
 
 
+def _beyond_strays(golden: GoldenSweep, topology: Topology) -> bool:
+    """Whether the sweep has nulls near the band, which need more than weak couplings outside the topology."""
+    has_near_zero = min(map(abs, golden.zeros)) < _DESIGNED_ZERO
+    return has_near_zero and reconfigured(golden.folded.dcm, topology)[0].shortfall > 2 * _DESIGNED_COUPLING
+
+
 def _is_sound(fit: Extraction) -> bool:
     return fit.fit_rms < _POOR_FIT and _largest_stray(fit) < _LARGE_STRAY
 
@@ -196,7 +205,8 @@ def _largest_stray(fit: Extraction) -> float:
 def _placings(golden: GoldenSweep, advice: str) -> list[Realisation]:
     """Each way to give the zeros to the couplings between the resonators of an inline filter."""
     order, count = golden.folded.dcm.order, len(golden.zeros)
-    if not 0 < math.perm(order - 1, count) <= _MOST_PLACINGS:
+    is_on_axis = max(abs(zero.imag) for zero in golden.zeros) < _OFF_AXIS  # a slope makes no other kind
+    if not (is_on_axis and 0 < math.perm(order - 1, count) <= _MOST_PLACINGS):
         raise InputError(f"the unit is not a plain inline filter; {_NAME_THEM}. {advice}")
     return [
         found

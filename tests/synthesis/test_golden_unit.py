@@ -105,3 +105,9 @@ def test_an_inline_template_is_not_made_of_a_cross_coupled_filter():
     )
     with pytest.raises(InputError, match=r"no inline filter fits.*cross couplings: 1-4 "):
         template_from_sweep(sweep, "g", order=4)
+
+
+@needs_shared
+def test_zeros_off_the_axis_are_not_sought_in_dispersive_couplings():
+    with pytest.raises(InputError, match=r"not a plain inline filter.*2-7,3-6 \(folded\)"):
+        template_from_sweep(read_sweep(SHARED / "filters" / "ku8-measured.s2p"), "g")
