@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from station.acceptance import judged_band_hz
+from station.model.deembedding import Ports
 from station.model.limits import Limits, Mask
 from station.model.template import Template
 from station.model.units import format_span
@@ -44,6 +45,17 @@ def loosened(before: Template, after: Template) -> Iterator[str]:
     for name, guard in old.guard_bands.items():
         if new.guard_band(name) < guard:
             yield _change(f"the guard band of {name}", guard, new.guard_band(name))
+    yield from _changed_ports(old.ports, new.ports)
+
+
+def _changed_ports(old: Ports, new: Ports) -> Iterator[str]:
+    """Whatever is de-embedded is no longer counted against the unit."""
+    for port, (was_db, now_db) in enumerate(zip(old.pads_db, new.pads_db, strict=True), start=1):
+        if now_db > was_db:
+            yield f"the loss de-embedded at port {port} was {was_db:g} dB, and is {now_db:g} dB"
+    for port, (was, now) in enumerate(zip(old.fixtures, new.fixtures, strict=True), start=1):
+        if now is not None and now != was:
+            yield f"a new fixture is de-embedded at port {port}"
 
 
 def _ceilings(limits: Limits) -> dict[str, float]:

@@ -1,10 +1,11 @@
 """A template made from something that already exists, with its limits and what its maker should know."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from station.model.band import Band
 from station.model.dcm import Dcm
+from station.model.deembedding import Ports
 from station.model.limits import Limits
 from station.model.response import return_loss_db
 from station.model.spec import StatedLimits
@@ -13,6 +14,8 @@ from station.network.realisations import Realisation
 from station.synthesis.expected_response import missed_limits
 from station.synthesis.solutions import solutions_summary
 from station.synthesis.synthesis import template_summary
+
+_Table = TypeVar("_Table", Limits, Ports)
 
 
 @dataclass(frozen=True)
@@ -58,8 +61,19 @@ def new_template(name: str, band: Band, dcm: Dcm, limits: StatedLimits) -> Templ
 
 
 def _merged(old: Limits, stated: StatedLimits, order: int, band: Band) -> Limits:
-    new, silent = stated.for_filter(order, band), Limits()
-    names = [
-        field.name for field in fields(Limits) if getattr(new, field.name) != getattr(silent, field.name)
-    ]
-    return replace(old, **{name: getattr(new, name) for name in names})
+    """What is stated takes the place of its like, and nothing else is loosened."""
+    new = stated.for_filter(order, band)
+    if new.temperature and new.passband_hz == band.edges_hz:  # the default, for want of a stated passband
+        new = replace(new, passband_hz=old.passband_hz or new.passband_hz)
+    return replace(
+        _overlaid(old, new),
+        entry_tolerances={**old.entry_tolerances, **new.entry_tolerances},
+        guard_bands={**old.guard_bands, **new.guard_bands},
+        ports=_overlaid(old.ports, new.ports),
+    )
+
+
+def _overlaid(old: _Table, new: _Table) -> _Table:
+    """``old``, with each field that is not at its default in ``new``."""
+    silent = vars(type(new)())
+    return replace(old, **{name: value for name, value in vars(new).items() if value != silent[name]})

@@ -45,6 +45,21 @@ def test_limits_are_added_in_place_and_the_others_stay(cli, tmp_path):
     assert "even a perfect unit would miss" in outcome.err
 
 
+def test_a_limit_that_is_added_leaves_other_guard_bands_tolerances_and_pads(cli, tmp_path):
+    file, limits = tmp_path / "t.json", tmp_path / "limits.toml"
+    file.write_bytes((FIXTURES / "templates" / "four-pole.json").read_bytes())
+    for text in (
+        "ports.pads_db = 3\n[limits]\nguard_bands.return_loss_db = 0.5\nentry_tolerances.1-2 = 0.02",
+        "impedance_ohm = 75\n[limits]\nguard_bands.rejection = 1\nentry_tolerances.2-3 = 0.03",
+    ):
+        limits.write_text(text)
+        assert cli("template", "--from-template", file, "--limits", limits, "-o", file).status == 0
+    new = load_template(file).limits
+    assert new.guard_bands == {"return_loss_db": 0.5, "rejection": 1}
+    assert new.entry_tolerances == {"1-2": 0.02, "2-3": 0.03}
+    assert (new.ports.pads_db, new.ports.impedance_ohm) == ((3, 3), 75)
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

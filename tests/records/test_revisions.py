@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from station.errors import InputError
+from station.model.deembedding import Ports
 from station.model.limits import Limits, Mask
 from station.reports.cautions import cautions
 from station.reports.loosening import loosened
@@ -91,3 +92,5 @@ def test_what_a_revision_loosens_is_named():
         "ripple_db was 0.3, and is not checked",
         "40 dB of rejection is no longer asked from 10 to 10.6 GHz",
     ]
+    padded = replace(old, limits=replace(old.limits, ports=Ports(pads_db=(0, 0.5))))
+    assert list(loosened(old, padded)) == ["the loss de-embedded at port 2 was 0 dB, and is 0.5 dB"]
