@@ -17,13 +17,17 @@ _IDENTITY = re.compile(
 )  # the four fields of *IDN?
 _SOLVER = re.compile(
     r"\b(HFSS|Ansys|Ansoft|CST|AWR|Microwave Office|Sonnet|COMSOL|FEKO|openEMS|Qucs\w*|LTspice|Genesys"
-    r"|Advanced Design System|Keysight ADS|Momentum|EMPro|SynMatrix|FEST3D|WASP-NET|Wave Wizard)\b"
+    r"|Advanced Design System|(Keysight|Agilent|PathWave) ADS|Momentum|EMPro|SynMatrix|FEST3D|WASP-NET"
+    r"|Wave Wizard|Elsie|Nuhertz|Modelithics|QuickWave|XFdtd)\b"
     r"|Network Data from \S+ block",  # ADS
     re.IGNORECASE,
 )
-# The first words of what 'design', 'analyse', 'synth' and 'extract' write.
-_OUR_MODELS = re.compile(r"(Multi-mode|TE10) response of |DCM of |Model extracted from |Computed\b")
-_SAYS_SIMULATED = re.compile(r"(?<!fixture )\b(simulated|simulation|synthetic)\b", re.IGNORECASE)
+# First words that outweigh the name of an analyser: those of our own models, and a plain statement.
+_DECLARES_A_MODEL = re.compile(
+    r"(Multi-mode|TE10) response of |DCM of |Model extracted from |Computed\b"
+    r"|(?i:(simulated|synthetic) (data|response|sweep|s-parameters)\b)"
+)
+_SAYS_SIMULATED = re.compile(r"(?<!fixture )\b(simulated|simulation|synthetic|computed)\b", re.IGNORECASE)
 _OUR_EXPORT = re.compile(r"\d+, sweep \d+ of \d+(?P<origin>, \w+)?")
 
 _FACT = re.compile(r"(?P<key>[A-Za-z][A-Za-z/ .]{0,30}?)\s*[:=]\s*(?P<value>\S.*)")
@@ -103,7 +107,7 @@ def _program(lines: Sequence[str], facts: dict[str, str], *, has_analyser: bool)
     """
     for line in lines:
         before_value = line.partition(":")[0] if _FACT.fullmatch(line) else line
-        if _OUR_MODELS.match(line):
+        if _DECLARES_A_MODEL.match(line):
             return line
         if has_analyser or "\\" in line or _BARE_DATE.fullmatch(line):
             continue

@@ -15,6 +15,7 @@ COPIED_NOTE = "S22 is a copy of S11, so only S11 and S21 were measured, and only
 
 _BLANK = 1.001e-10  # -200 dB, which instruments write in a column that they did not measure
 _QUIETEST_ANALYSER = 3e-6  # -110 dB on a reflection; computed data are smoother still
+_NO_NOISE = 1e-6  # -120 dB: under the quietest analyser with long averaging, and over a file's six digits
 _ROUNDING = 2e-3  # of a file with three digits
 _GROSS_POWER = 1.25  # about 1 dB of gain, which no calibration error explains
 _FAINT = 0.03  # -30 dB: below this, S21 and S12 may both be leakage, which need not be reciprocal
@@ -66,6 +67,11 @@ def is_rounded_model(sweep: Sweep) -> bool:
     return (
         np.array_equal(sweep.s[:, 0, 0], sweep.s[:, 1, 1]) and _has_scatter(sweep) and not _is_mirrored(sweep)
     )
+
+
+def is_noiseless(sweep: Sweep) -> bool:
+    """Whether every trace is smoother than any analyser could measure it."""
+    return bool(noise_rms(sweep.frequency_hz, sweep.s).max() < _NO_NOISE)
 
 
 def correction_was_off(sweep: Sweep) -> bool:

@@ -21,7 +21,10 @@ def cautions(record: Record) -> Iterator[Caution]:
     if run.origin == "simulated":
         yield Caution("Simulated bench", "No real unit was measured: the bench is simulated.")
     if run.origin == "computed":
-        yield Caution("Not measured", f"The file holds simulated or computed data, {_NO_CERTIFICATE}.")
+        evidence = "" if run.instrument else " (it names no analyser, and has none of an analyser's noise)"
+        yield Caution(
+            "Not measured", f"The file holds simulated or computed data{evidence}, {_NO_CERTIFICATE}."
+        )
     if run.origin == "copied":
         yield Caution("A copy", f"The file is the export of an earlier run, {_NO_CERTIFICATE}.")
     if run.calibration.casefold().startswith("off"):

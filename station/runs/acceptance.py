@@ -8,7 +8,7 @@ from station.errors import BenchError
 from station.files.provenance import provenance
 from station.model.sweep import Sweep
 from station.model.template import Template
-from station.model.validity import is_rounded_model
+from station.model.validity import is_noiseless, is_rounded_model
 from station.records import OpenRun, Store
 from station.runs.identity import doubts_of_identity
 from station.runs.rig import ANONYMOUS, Rig, UnitInfo
@@ -75,6 +75,7 @@ def run_acceptance(
 def _begin_on_file(store: Store, template: Template, file: SweepFile, unit_info: UnitInfo) -> OpenRun:
     """The record takes the analyser, the date and the calibration from the file's header."""
     stated = provenance(file.sweep.header)
+    is_model = is_rounded_model(file.sweep) or (not stated.instrument and is_noiseless(file.sweep))
     return store.begin(
         "acceptance",
         template,
@@ -82,6 +83,6 @@ def _begin_on_file(store: Store, template: Template, file: SweepFile, unit_info:
         bench=file.name,
         instrument=stated.instrument,
         calibration=stated.calibration,
-        origin="computed" if is_rounded_model(file.sweep) else stated.origin,
+        origin="computed" if is_model else stated.origin,
         file_date=stated.date,
     )

@@ -9,6 +9,7 @@ from station.model.sweep import Sweep
 from station.records import DatabaseError, OpenRun, judge_again
 from station.runs import StoppedError, SweepFile, UnitInfo, run_acceptance
 from station.simulation.unit import UnitSettings
+from tests.acceptance.units import chebyshev, measure
 
 
 @pytest.mark.parametrize(("detuning", "outcome"), [(0, "pass"), (1, "fail")])
@@ -45,3 +46,19 @@ def test_a_verdict_that_cannot_be_stored_is_not_given(store, template, rig_with,
     with pytest.raises(DatabaseError):
         run_acceptance(store, template, rig_with(UnitSettings.perfect()))
     assert [run.outcome for run in store.search().runs] == ["aborted"]
+
+
+@pytest.mark.parametrize(
+    ("noise_db", "header", "certified"),
+    [
+        (-100, (), True),
+        (None, (), False),
+        (-80, ("Keysight PathWave ADS 2023",), False),
+        (-80, ("Keysight Technologies,N5222B,MY1,A.13.95", "Simulated data"), False),
+    ],
+)
+def test_computed_data_earn_no_certificate_even_without_a_header(store, noise_db, header, certified):
+    product = chebyshev(3, q=4000)
+    sweep = replace(measure(product.dcm, delays_ns=(0.3, 0.5), noise_db=noise_db), header=header)
+    run = store.run(run_acceptance(store, product, SweepFile("a.s2p", sweep)).run_id)
+    assert (run.outcome, run.certified) == ("pass", certified)
