@@ -24,6 +24,7 @@ MAX_BYTES = 64 * 2**20
 _FORMAT = "filter-station transcript"
 _BINARY = "base64:"
 _TEXT = re.compile(rb"[ -~\r\n\t]*")
+_LEAST_TEXT_SHARE = 0.75  # of a reply's bytes: text may hold a stray sign, and binary numbers have under half
 _REMOVED = b"REMOVED"
 _SHORTEST_UNIQUE_SERIAL = 6  # a shorter one could be any number in any reply
 _SERIAL_LINE = re.compile(rb"(?im)^((?:SN|S/N|Serial(?: number)?|UID) *:) *[^\r\n]*")
@@ -96,7 +97,7 @@ def _anonymous(exchanges: list[Exchange]) -> list[Exchange]:
         for identity in identities:
             maker, model, _, *rest = identity.split(b",")
             text = text.replace(identity, b",".join([maker, model, _REMOVED, *rest]))
-        if not _TEXT.fullmatch(text):
+        if sum(map(len, _TEXT.findall(text))) < _LEAST_TEXT_SHARE * len(text):
             return text
         for serial in serials:
             if len(serial) >= _SHORTEST_UNIQUE_SERIAL:

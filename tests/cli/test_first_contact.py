@@ -12,7 +12,8 @@ from station.files.bench import format_bench, load_bench
 from station.files.host_calibration import load_calibration
 from station.files.template import load_template
 from station.files.touchstone import read_sweep
-from station.files.transcript import load_transcript
+from station.files.transcript import Transcript, load_transcript, save_transcript
+from station.instruments.vna.driver import Exchange
 from station.model.sweep import Sweep
 from station.simulation.vna.server import AnalyserServer
 from tests.instruments.vna.rig import Device, instrument, tell
@@ -102,6 +103,12 @@ def test_a_transcript_holds_no_serial_number(cli, tmp_path, family, serial):
     assert replies[1] == vna.identity.replace(serial, "REMOVED").encode() + b"\n"
     assert not any(b"another-serial" in reply or f",{serial},".encode() in reply for reply in replies)
     assert cli("check", "--replay", saved).status == 0  # 101 is also its count of points
+
+
+def test_a_serial_number_is_removed_from_a_reply_that_is_not_all_ascii(tmp_path):
+    info = Exchange(b"info\r", "info\r\n© 2024\r\nSN: 0048002B5734\r\nch> ".encode())
+    save_transcript(tmp_path / "transcript.json", Transcript(exchanges=[info]))
+    assert b"SN: REMOVED\r\n" in load_transcript(tmp_path / "transcript.json").exchanges[0].received
 
 
 def test_an_instrument_without_a_driver_still_leaves_a_transcript(cli, tmp_path):
