@@ -8,7 +8,7 @@ from itertools import combinations
 
 from station.errors import BenchError, InputError
 from station.files.saved_gantry import TaughtLid, load_saved_gantry, saved_gantry_path, store_saved_gantry
-from station.instruments.controller import Gantry, Head, open_head
+from station.instruments.controller import Gantry, Head, ScrewError, open_head
 from station.instruments.controller.axes import Motor
 from station.instruments.controller.session import RELEASE_STOP
 from station.model.entries import canonical_entry
@@ -89,7 +89,7 @@ def teach_lid(
     if third := lid.mirror_witness(*names):
         try:
             trial.seat(third)
-        except BenchError as error:
+        except ScrewError as error:
             raise BenchError(
                 f"{error}. Nothing was saved. If the head went to the wrong side of the two screws, "
                 "the lid is mirrored: change the sign of every y in at_mm"
@@ -126,7 +126,10 @@ def check_gantry(gantry: GantrySettings, screws: Sequence[Screw], template: Temp
             f"Open switches: {', '.join(opened) or 'none'}",
         ]
         if gantry.places_mm or template:
-            _over_lid(head, gantry, lid_of(gantry, screws, template))
+            try:
+                _over_lid(head, gantry, lid_of(gantry, screws, template))
+            except (BenchError, InputError) as error:  # the switches are tried before any lid is taught
+                raise BenchError(f"{'. '.join(found)}. But {error}") from None
             found.append(f"The lid is taught, and its {len(screws)} screws are within reach")
         if status.fault:
             found.append(f"Last fault: {head.axes.explain(status)}")

@@ -66,7 +66,8 @@ def test_a_lid_is_taught_from_the_keyboard_and_then_its_screws_are_turned_and_lo
     cli, served, monkeypatch
 ):
     served.forget()
-    assert "gantry teach" in cli("check", *served.bench).out
+    untaught = cli("check", *served.bench).json["checks"][-1]["detail"]
+    assert "Open switches: none" in untaught and "gantry teach" in untaught
     assert "gantry teach" in cli("jog", "R1", "--by", 1, *served.bench).err
     keys = "x={} y={}\nup\nz=900\nz+60\nx+0.4\n\nx={} y={}\n\n".format(*served.at("R1"), *served.at("R2"))
     monkeypatch.setattr("sys.stdin", io.StringIO(keys))

@@ -127,6 +127,15 @@ def test_a_bit_that_slips_once_is_seated_again_and_the_screw_still_arrives(cell,
     assert built.unit.turns["R1"] == pytest.approx(-1.5, abs=2 * PLAY)
 
 
+def test_a_wrong_pitch_is_named_and_not_taken_for_a_slip(cell):
+    built = cell(lid=replace(LID, pitches_mm={"R2": 0.35}))
+    built.lid = replace(LID, pitches_mm={})
+    built.connect()
+    with pytest.raises(ScrewError, match=r"R2 stands 0\.[34]. mm higher.*pitch_mm"):
+        built.gantry.move_to({"R2": 2.95})
+    assert_bounded(built)
+
+
 SCREW_FAULTS = {
     "will not seat": ({"blocked": ("R1",)}, "does not seat in screw R1"),
     "unit far off": ({"offset_mm": (4, 4)}, "does not seat in screw R1"),
@@ -166,6 +175,14 @@ def test_a_bad_switch_is_named_and_no_nut_is_called_tight(cell, fault):
     with pytest.raises(ControllerError, match=message):
         built.gantry.lock("R1")
     assert not built.unit.locked and not built.gantry.locked and not any(built.unit.turns.values())
+
+
+def test_a_dead_seat_switch_costs_one_descent_and_not_a_search(cell):
+    built = cell(dead_switches=("seat",))
+    with pytest.raises(ScrewError, match="that the seat switch opens"):
+        built.gantry.move_to({"R1": 1})
+    assert len(set(built.frame.collisions)) == 1  # each names its place
+    built.frame.collisions.clear()
 
 
 def test_the_firmware_refuses_a_host_that_would_drag_the_head(cell):

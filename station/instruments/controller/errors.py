@@ -23,6 +23,10 @@ class BitPushedError(ControllerError):
     """A gantry stopped because its seat switch opened."""
 
 
+class NothingBelowError(ControllerError):
+    """A gantry's bit came down where a screw should be, and the seat switch did not open."""
+
+
 class NutStuckError(ControllerError):
     """A gantry stopped because its torque switch opened while it was loosening a nut."""
 

@@ -8,7 +8,13 @@ from dataclasses import replace
 
 from station.errors import BenchError, InputError, suggestion
 from station.instruments.controller.axes import Motor
-from station.instruments.controller.errors import BitPushedError, ControllerError, NutStuckError, ScrewError
+from station.instruments.controller.errors import (
+    BitPushedError,
+    ControllerError,
+    NothingBelowError,
+    NutStuckError,
+    ScrewError,
+)
 from station.instruments.controller.head import SEARCH_POINTS, SEARCH_RADIUS, Head, Seat
 from station.model.lid import Lid, Placement, Point, ScrewState
 from station.model.screw import Screw
@@ -207,6 +213,12 @@ class Gantry:
             if self.seated_on != name:
                 self._seat(name)
             yield
+        except NothingBelowError as error:
+            raise self._give_up(
+                f"the bit does not seat in screw {name}: it met nothing there. Check that a unit sits in the "
+                "fixture, and that the seat switch opens when the bit is pushed up; or run "
+                "'station gantry teach' again"
+            ) from error
         except NutStuckError as error:
             raise self._give_up(f"the nut of screw {name} does not open; loosen it by hand") from error
         except BitPushedError as error:
@@ -246,7 +258,8 @@ class Gantry:
             raise ScrewError(
                 f"the bit does not seat in screw {name}, at any of {SEARCH_POINTS} points within "
                 f"{SEARCH_RADIUS * self._machine.search_mm:.1f} mm; check that the unit sits in its fixture "
-                f"and that the screw's {self._machine.recess} is clear, or run 'station gantry teach' again"
+                f"and that the screw's {self._machine.recess} is clear and {self._machine.recess_mm:g} mm "
+                "deep, as [gantry] says; or run 'station gantry teach' again"
             )
         self._axes.limit_bit(seat.angle + least, seat.angle + most)
         self._seats[name], self.seated_on = seat, name
@@ -255,16 +268,23 @@ class Gantry:
         """A bit that slips out is seated once more.
 
         The screw's height then says roughly how far it had turned, and the angle of its recess exactly.
+        A wrong pitch or a stalled motor opens the switch too, and would make that count wrong by whole turns.
         """
         start, state = self._seats[name], self._states[name]
         try:
             self._turn(name, change)
-        except BitPushedError:
+        except BitPushedError as error:
+            counted, pitch = self._axes.at(Motor.BIT) - start.angle, self._pitches[name]
             self._axes.clear_fault()
             del self._seats[name]
             self._seat(name)
             seat = self._seats[name]
-            by_height = (seat.floor_mm - start.floor_mm) / self._pitches[name]
+            by_height = (seat.floor_mm - start.floor_mm) / pitch
+            if (higher_mm := (counted - by_height) * pitch) > self._machine.back_off_mm / 2:
+                raise self._give_up(
+                    f"screw {name} stands {higher_mm:.2f} mm higher than a pitch of {pitch:g} mm puts it; "
+                    "correct its pitch_mm or, if that is right, free the screw: it stalls the motor"
+                ) from error
             done = by_height + math.remainder(
                 seat.angle - start.angle - by_height, self._machine.recess_period
             )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from station.errors import InputError
 from station.instruments.controller.axes import FRAME, Axes, Motor
-from station.instruments.controller.errors import ControllerError
+from station.instruments.controller.errors import ControllerError, NothingBelowError
 from station.instruments.controller.link import Link
 from station.model.gantry import FIND_TURNS_PER_S, Machine
 from station.model.lid import Point
@@ -152,25 +152,28 @@ class Head:
         A unit that sits askew moves all its screws alike, so the offset that last served is tried first.
         """
         offsets = [self.machine.search_mm * point for point in _PATTERN]
-        for offset in sorted(offsets, key=lambda offset: abs(offset - self._last_offset)):
+        offsets.sort(key=lambda offset: abs(offset - self._last_offset))
+        for offset in offsets:
             self.travel((centre[0] + offset.real, centre[1] + offset.imag))
-            if seat := self._settle(self._find_recess(lowest_mm, direction)):
+            touched = self.touch(lowest_mm)
+            if touched is None and offset == offsets[0]:  # with a dead switch, each further try is a crash
+                raise NothingBelowError("the bit met nothing")
+            if touched is not None and (seat := self._settle(self._find_recess(touched, direction))):
                 self._last_offset = offset
                 return seat
         self.lift()
         return None
 
-    def _find_recess(self, lowest_mm: float, direction: float) -> float | None:
-        """Get the bit into the recess below it, and give the height of its floor.
+    def _find_recess(self, first: float, direction: float) -> float | None:
+        """Get a bit that has touched at height ``first`` into the recess, and give the height of its floor.
 
         One touch cannot tell a recess's floor from the top of a lower screw, and turning a bit that is
         already in would turn the screw. So there are two, half a period apart: at most one of them fits.
         """
         depth, angle = self.machine.recess_mm, self.axes.at(Motor.BIT)
         period = math.copysign(self.machine.recess_period, direction)
-        first = self.touch(lowest_mm)
-        second = None if first is None else self._touch_again(first, angle + period / 2)
-        if first is None or second is None:
+        second = self._touch_again(first, angle + period / 2)
+        if second is None:
             return None
         if second - first > depth / 2:
             return second
