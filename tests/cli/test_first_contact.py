@@ -198,6 +198,7 @@ def test_measure_saves_one_path_files_that_read_back_as_such(cli, tmp_path):
         ("pna", ["calibrate"], "calibrated on the analyser itself"),
         ("nanovna-v2", ["calibrate", "--start", "3GHz"], "the lower first"),
         ("nanovna-v2", ["calibrate", "--start", "1.95GHz", "--template", TEMPLATE], "the template needs"),
+        ("nanovna-v2", ["calibrate", "--stop", "2GHz"], "the bench file needs sweeps from 1.85 GHz"),
         ("pna", ["measure", "-o", "a.s2p", "--reverse", "b.s2p"], "needs no --reverse"),
         ("pna", ["check", "--replay", "transcript.json"], "give --bench, or else --replay"),
     ],

@@ -42,7 +42,9 @@ def command(
     product = load_template(template) if template else None
     stimulus = _stimulus(settings.analyser.stimulus, start, stop, points)
     if product:
-        _check_range(stimulus, *sweep_span_hz(product))
+        _check_range(stimulus, "the template", *sweep_span_hz(product))
+    if (of_bench := settings.analyser.stimulus).start_hz and of_bench.stop_hz:
+        _check_range(stimulus, "the bench file", of_bench.start_hz, of_bench.stop_hz)
     path = calibration_path(settings.analyser, settings.name)
     with reserve(settings, product, motors=False) as wiring:
         raw = replace(wiring.settings.analyser, stimulus=stimulus, allow_uncalibrated=True)
@@ -76,10 +78,10 @@ def _stimulus(of_bench: Stimulus, start: str | None, stop: str | None, points: i
     )
 
 
-def _check_range(stimulus: Stimulus, low_hz: float, high_hz: float) -> None:
+def _check_range(stimulus: Stimulus, user: str, low_hz: float, high_hz: float) -> None:
     asked = stimulus.changes
     if asked["start_hz"] > low_hz or asked["stop_hz"] < high_hz:
         raise InputError(
-            f"the template needs sweeps from {format_frequency(low_hz)} to {format_frequency(high_hz)}; "
+            f"{user} needs sweeps from {format_frequency(low_hz)} to {format_frequency(high_hz)}; "
             "calibrate over at least that"
         )

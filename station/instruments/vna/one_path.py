@@ -33,6 +33,7 @@ class OnePathDriver(Driver):
         self.calibration = calibration
         self.stimulus: dict[str, float] = {}
         if calibration:
+            self.how_to_calibrate = "Run 'station calibrate' again"
             grid = calibration.frequency_hz
             self.stimulus = {"start_hz": float(grid[0]), "stop_hz": float(grid[-1]), "points": len(grid)}
 
