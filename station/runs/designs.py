@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from station.files.template import format_template
 from station.files.touchstone import format_touchstone
@@ -13,6 +13,7 @@ from station.model.sweep import Sweep
 from station.model.template import Template
 from station.reports.matrix_csv import matrix_csv
 from station.synthesis import Draft, Synthesis, expected_sweep, synthesise
+from station.synthesis.solutions import solutions_summary
 
 if TYPE_CHECKING:  # the field solver and the drawings are slow to load, and a synthesis needs neither
     from station.waveguide.design import Design
@@ -34,7 +35,8 @@ class DesignRun:
     """``met`` is false if this is only the best that could be reached. ``files`` are texts, by name.
 
     ``return_loss_db`` is without loss, by model. ``cascade`` is the multi-mode response of the dimensions,
-    and ``measured`` the sweep of the golden unit that the template was made from.
+    and ``measured`` the sweep of the golden unit that the template was made from. The matrix is number
+    ``solution`` of the equivalent ``solutions``, which are as 'station synth --json' lists them.
     """
 
     template: Template
@@ -47,6 +49,8 @@ class DesignRun:
     dimensions: list[SizedPart] = field(default_factory=list)
     measured: Sweep | None = None
     suggestions: tuple[str, ...] = ()
+    solutions: list[dict[str, Any]] = field(default_factory=list)
+    solution: int = 1
 
 
 def run_design(spec: Spec, *, te10_only: bool, progress: Callable[[str], None]) -> DesignRun:
@@ -59,18 +63,27 @@ def run_design(spec: Spec, *, te10_only: bool, progress: Callable[[str], None]) 
 
 
 def from_synthesis(found: Synthesis) -> DesignRun:
-    return _matrix_only(found.template, found.warnings, met=found.met)
+    return _matrix_only(found, met=found.met)
 
 
 def from_draft(draft: Draft) -> DesignRun:
     """The same outputs for a template that came from a golden unit or from another program's matrix."""
-    return replace(_matrix_only(draft.template, draft.warnings, met=True), suggestions=draft.suggestions)
+    return replace(_matrix_only(draft, met=True), suggestions=draft.suggestions)
 
 
-def _matrix_only(template: Template, warnings: tuple[str, ...], *, met: bool) -> DesignRun:
+def _matrix_only(found: Synthesis | Draft, *, met: bool) -> DesignRun:
+    template = found.template
     response = format_touchstone(expected_sweep(template), f"DCM of {template.name}")
     files = _matrix_files(template) | {"response.s2p": response}
-    return DesignRun(template, met, warnings, {"dcm": template.return_loss_db}, files)
+    return DesignRun(
+        template,
+        met,
+        found.warnings,
+        {"dcm": template.return_loss_db},
+        files,
+        solutions=solutions_summary(found.solutions, template.band),
+        solution=found.solution,
+    )
 
 
 def _with_dimensions(found: Design) -> DesignRun:

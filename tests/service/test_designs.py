@@ -26,6 +26,12 @@ def test_a_synthesis_gives_a_template_that_can_be_put_to_use(api):
     assert api.get(f"/api/designs/{job['id']}/files/drawing.svg").status_code == 404
 
 
+def test_the_equivalent_solutions_are_listed_with_the_one_taken(api):
+    result = api.design("solution = 2\n" + (SPECS / "triplets.toml").read_text())["result"]
+    assert (len(result["solutions"]), result["solution"]) == (6, 2)
+    assert result["solutions"][1]["m0"] == pytest.approx(result["template"]["m0"], abs=1e-4)
+
+
 def test_an_example_brings_its_element_files(api):
     example = next(each for each in api.read("examples") if each["name"] == "from-files")
     without_folders = {path.rpartition("/")[2]: text for path, text in example["files"].items()}

@@ -67,7 +67,7 @@ async function refresh() {
     if (!bench.busy) forgetStop();
     say(trouble, stopFailure);
     for (const notice of document.querySelectorAll(".if-simulated")) notice.hidden = !bench.simulated;
-    benchState.textContent = `Bench: ${bench.name} · ${bench.busy ? "busy" : "ready"}`;
+    benchState.textContent = `${bench.busy ? "Busy" : "Ready"}: ${bench.name}`;
     if (starts !== startsBefore) return; // this answer may be older than the run just started
     for (const kind of Object.keys(followers)) follow(kind, bench[kind]);
   } catch (error) {

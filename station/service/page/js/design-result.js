@@ -22,8 +22,14 @@ const DIMENSIONS = [
 
 const address = (job, name) => `/api/designs/${job.id}/files/${name}`;
 
-export function levels({ return_loss_db }) {
-  const each = Object.entries(return_loss_db).map(([model, db]) => `${fixed(db, 2)} dB ${MODELS[model]}`);
+/** What a golden unit's siblings must meet, or else what the design reaches. */
+export function levels({ return_loss_db, measured, template: { limits } }) {
+  if (measured) {
+    const [match, loss] = [fixed(limits.return_loss_db, 1), fixed(limits.insertion_loss_db, 2)];
+    return `Limits: return loss ≥ ${match} dB, insertion loss ≤ ${loss} dB`;
+  }
+  const models = Object.entries(return_loss_db);
+  const each = models.map(([model, db]) => `${fixed(db, 2)} dB ${models.length > 1 ? MODELS[model] : ""}`);
   return `Lossless return loss: ${each.join(", ")}`;
 }
 
@@ -46,7 +52,7 @@ export function designTables(job) {
   const zeros = template.zeros_hz.length > 0 && `Zeros at ${template.zeros_hz.map(frequency).join(", ")}.`;
   const slopes = Object.keys(template.slopes).length > 0 && "Under each value of M0 is its slope, dM/dΩ. ";
   const matrix = card("Coupling matrix", [slopes, zeros], matrixTable(template));
-  if (!dimensions.length) return matrix;
+  if (!dimensions.length) return [solutionsTable(job.result), matrix];
   const drawing = el("img", {
     className: "drawing",
     src: address(job, "drawing.svg"),
@@ -54,6 +60,22 @@ export function designTables(job) {
   });
   const sizes = card("Dimensions", "with the return loss that an error costs", table(DIMENSIONS, dimensions));
   return [matrix, el("div", { className: "two-fifths" }, sizes, card("Drawing", "", drawing))];
+}
+
+function solutionsTable({ solutions, solution }) {
+  if (solutions.length < 2) return null;
+  const sections = Object.keys(solutions[0].section_zeros_hz);
+  const zerosOf = (ends) => (row) => row.section_zeros_hz[ends]?.map(frequency).join(", ");
+  const columns = [
+    ["Solution", ({ number }) => (number === solution ? el("b", {}, `${number} (used)`) : number)],
+    ...sections.map((ends) => [`Zeros of ${ends}`, zerosOf(ends), "figure"]),
+    ["Negative couplings", (row) => row.negative_couplings, "figure"],
+    ["Strongest / weakest", (row) => fixed(row.spread, 2), "figure"],
+    ["Largest self-coupling", (row) => fixed(row.detuning, 3), "figure"],
+  ];
+  const rows = solutions.map((each, place) => ({ ...each, number: place + 1 }));
+  const hint = "Take another with the Solution field.";
+  return card(`${solutions.length} matrices have this response`, hint, table(columns, rows));
 }
 
 function matrixTable({ order, m0, slopes }) {

@@ -50,9 +50,23 @@ export async function attempt(alert, work) {
   }
 }
 
-/** Add a capital and a full stop, but leave a file's name at the start as it is. */
+// The fields that stand for the options which the station's messages name.
+const FIELDS = {
+  "cross-couplings": "Cross couplings",
+  dispersive: "Dispersive ones",
+  order: "Order",
+  passband: "Band edges",
+  ports: "Ports",
+  "reverse FILE": "The unit turned round",
+  sibling: "Sibling",
+  solution: "Solution",
+};
+const OPTION = new RegExp(`(?<=[ (])--(${Object.keys(FIELDS).join("|")})\\b`, "g");
+
+/** Name fields for options; add a capital and a full stop, but leave a file's name at the start as it is. */
 export function sentence(message) {
-  const capitalised = message.replace(/^[a-z](?=[a-z]*[ ,:])/, (letter) => letter.toUpperCase());
+  const worded = message.replace(OPTION, (_, option) => `“${FIELDS[option]}”`);
+  const capitalised = worded.replace(/^[a-z](?=[a-z]*[ ,:])/, (letter) => letter.toUpperCase());
   return /[.?]$/.test(message) ? capitalised : `${capitalised}.`;
 }
 

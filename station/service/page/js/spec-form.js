@@ -26,8 +26,9 @@ export const FILTER_FIELDS = [
     "topology",
     "Or topology",
     text,
-    ["", "inline", "triplets", "folded", "box", "extended-box", "cul-de-sac"],
+    ["", "inline", "triplets", "quadruplets", "folded", "box", "extended-box", "cul-de-sac"],
   ],
+  ["solution", "Solution", number, "the first"],
   ["waveguide", "Waveguide", text, "WR75"],
   ["impedance_ohm", "Impedance, Ω", number, "50"],
 ];
@@ -69,7 +70,7 @@ export class SpecForm {
       this.#trouble,
       group("Filter", filterFields),
       group("Limits", LIMIT_FIELDS),
-      el("h2", {}, "Rejection"),
+      el("h2", {}, "Rejection", el("small", {}, "from, to, and the least dB")),
       this.#masks,
       addMask,
     );

@@ -51,6 +51,7 @@ export class FrequencyPlot {
         range: span.map((hertz) => hertz / scale),
         ticksuffix: ` ${unit}`,
         hoverformat: ".6~g",
+        tickangle: 0,
       },
       yaxis: { ...AXIS, hoverformat: ".2f", ...yaxis },
       shapes: [],

@@ -9,6 +9,7 @@ const loaded = new Promise((resolve) => {
 
 const style = getComputedStyle(document.documentElement);
 const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+const TICK_PX = 80; // room for a label like "11.05 GHz"
 
 export const colour = (name) => style.getPropertyValue(`--${name}`);
 export const AXIS = { gridcolor: "#e6ebf1", zeroline: false, automargin: true, ticklabelstandoff: 4 };
@@ -52,6 +53,7 @@ export class Plot {
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemwidth: 30 },
       ...figure.layout,
     };
+    if (layout.xaxis) layout.xaxis.nticks = Math.max(3, Math.floor(width / TICK_PX));
     Plotly.react(canvas, figure.data, layout, CONFIG);
     if (!this.#listening) canvas.on("plotly_click", ({ points }) => this.#onPick(points[0]));
     this.#listening = true;
