@@ -19,6 +19,7 @@ from station.reports.plots import (
     TRANSMISSION_COLOUR,
     draw_limits,
     draw_response,
+    label_frequencies,
     new_figure,
 )
 from station.reports.traces import as_shown, limits_as_judged
@@ -53,8 +54,8 @@ def unit_figure(sweep: Sweep, template: Template, checks: Sequence[Check]) -> Fi
 
 
 def _frame_passband(axes: Axes, band: Band, limit_db: float, *, depth_db: float) -> None:
-    axes.set(xlabel="Frequency (GHz)", xlim=tuple(band.frequency([-1.15, 1.15]) / 1e9), ylim=(-depth_db, 0))
-    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.set(xlim=tuple(band.frequency([-1.15, 1.15]) / 1e9), ylim=(-depth_db, 0))
+    label_frequencies(axes, band.center_hz)
     draw_limits(axes, band, Limits(rejection=(Mask(*band.edges_hz, limit_db),)))
 
 

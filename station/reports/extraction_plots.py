@@ -13,6 +13,7 @@ from station.reports.plots import (
     TRANSMISSION_COLOUR,
     draw_limits,
     draw_response,
+    label_frequencies,
     new_figure,
 )
 
@@ -40,8 +41,8 @@ def extraction_figure(sweep: Sweep, found: Extraction, title: str) -> Figure:
     for name, row, colour in (("S11", 0, REFLECTION_COLOUR), ("S21", 1, TRANSMISSION_COLOUR)):
         error = np.abs(model.s[:, row, 0]) - np.abs(data.s[:, row, 0])
         errors.plot(data.frequency_hz / 1e9, error, color=colour, lw=1.0, label=name)
-    errors.set(xlabel="Frequency (GHz)", ylabel="|model| - |measured|", xlim=levels.get_xlim())
-    errors.ticklabel_format(axis="x", useOffset=False)
+    errors.set(ylabel="|model| - |measured|", xlim=levels.get_xlim())
+    label_frequencies(errors, data.frequency_hz.mean())
     errors.legend(title=f"rms {found.fit_rms:.2g} near the band", ncols=2)
     for axes in rest:
         _draw_deviations(axes, found)

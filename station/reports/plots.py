@@ -61,8 +61,15 @@ def draw_response(
         level = -loss_db(sweep.s[:, row, 0])
         legend = f"{name} {label}".strip()
         axes.plot(sweep.frequency_hz / 1e9, level, style, color=colour, lw=width, alpha=alpha, label=legend)
-    axes.set(xlabel="Frequency (GHz)", ylabel="Level (dB)", ylim=(-80, 3), xmargin=0)
-    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.set(ylabel="Level (dB)", ylim=(-80, 3), xmargin=0)
+    label_frequencies(axes, sweep.frequency_hz.mean())
+
+
+def label_frequencies(axes: Axes, typical_hz: float) -> None:
+    """The x axis holds gigahertz. That of a filter under 1 GHz is labelled in megahertz."""
+    unit, scale = ("GHz", 1) if typical_hz >= 1e9 else ("MHz", 1e3)
+    axes.set_xlabel(f"Frequency ({unit})")
+    axes.xaxis.set_major_formatter(lambda gigahertz, _: f"{gigahertz * scale:.9g}")
 
 
 def draw_limits(axes: Axes, band: Band, limits: Limits) -> None:

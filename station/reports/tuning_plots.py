@@ -17,6 +17,7 @@ from station.reports.plots import (
     TRANSMISSION_COLOUR,
     draw_limits,
     draw_response,
+    label_frequencies,
     new_figure,
     save_figure,
 )
@@ -73,7 +74,8 @@ def _draw_journey(axes: Axes, template: Template, history: Sequence[Step]) -> No
         )
     for edge_hz in template.band.edges_hz:
         axes.axvline(edge_hz / 1e9, color=LIMIT_COLOUR, lw=1.2)
-    axes.set(title="Travelling in", xlabel="Frequency (GHz)", ylabel="Sweep", ylim=(len(history) + 0.5, 0.5))
+    axes.set(title="Travelling in", ylabel="Sweep", ylim=(len(history) + 0.5, 0.5))
+    label_frequencies(axes, frequency_hz.mean())
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(False)
     axes.legend(loc="lower right")
