@@ -70,6 +70,8 @@ def _swept_requirements(
     for each in filter(None, (_cut_to_sweep(each, grid) for each in requirements(template))):
         zero = f"the zero {each.name.partition(', ')[2]}"
         what = {"rejection": "the rejection mask", "zero": zero}.get(each.kind, "the passband")
+        if template.limits.temperature and each.kind != "zero":
+            what += " with its drift over temperature"
         check_span(grid, template.band, each.low_hz, each.high_hz, what)
         reason = too_coarse(grid, template.band, filter_poles, each.low_hz, each.high_hz, what)
         if not (reason and each.is_skirt):

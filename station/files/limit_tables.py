@@ -16,6 +16,7 @@ from station.model.limits import Limits, Mask, Temperature
 from station.model.units import format_frequency, format_span, parse_start_frequency
 
 MAX_MASKS = 100
+_FINEST_TOLERANCE = 1e-5  # of the bandwidth; a finer one has lost its unit
 _GUARDED = (
     "return_loss_db",
     "insertion_loss_db",
@@ -110,6 +111,11 @@ class _SpecLimits(CommonLimits):
                 raise InputError("'return_loss_db' and 'vswr' are one limit; give the one that is tighter")
             limits = replace(limits, return_loss_db=vswr_as_return_loss_db(self.vswr))
         check_limits(limits)
+        if self.zero_tolerance and self.zero_tolerance < _FINEST_TOLERANCE * band.bandwidth_hz:
+            raise InputError(
+                f"no sweep shows a zero to within {format_frequency(self.zero_tolerance)}; "
+                "write zero_tolerance with its unit, like '5 MHz'"
+            )
         lower, upper = band.edges_hz
         if self.passband and not (self.passband[0] < upper and lower < self.passband[1]):
             raise InputError(

@@ -106,6 +106,7 @@ def test_however_it_was_saved(saved, tmp_path):
         (FOUR_POLE.replace("10.7 GHz", "10.95 GHz"), "enters the passband"),
         (FOUR_POLE.replace("10.7 GHz", "10.4 GHz"), "runs backwards"),
         (PLAIN + "[limits.guard_bands]\nreturn_loss = 0.2", "did you mean 'return_loss_db'"),
+        (PLAIN + "[limits]\nzero_tolerance = 5", "within 5 Hz; write zero_tolerance with its unit"),
         ("#" * 2**21, "too large"),
     ],
     ids=lambda value: value[-30:],
