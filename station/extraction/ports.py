@@ -7,7 +7,7 @@ import numpy as np
 from station.extraction.fit.error_boxes import (
     ECHO_SHAPE,
     FAINTEST_ECHO,
-    LOSS,
+    LINE_LOSS,
     THRU,
     ErrorBoxes,
     adapter_reflections,
@@ -64,8 +64,8 @@ class PortLines:
             line = {
                 "phase_deg": (np.degrees(row[0]) + 180) % 360 - 180,
                 "delay_ns": row[1] * ns_per_radian,
-                "loss_db": row[LOSS] * _DB_PER_NEPER,
-                "loss_db_per_ghz": row[LOSS + 1] * _DB_PER_NEPER * 2e9 / self.band.bandwidth_hz,
+                "loss_db": row[LINE_LOSS] * _DB_PER_NEPER,
+                "loss_db_per_ghz": row[LINE_LOSS + 1] * _DB_PER_NEPER * 2e9 / self.band.bandwidth_hz,
             }
             if reflection > FAINTEST_ECHO:
                 line["adapter_return_loss_db"] = loss_db(reflection)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from station.extraction.fit.prior import UNINFORMATIVE_SIGMA
 from station.extraction.fit.samples import window
 from station.extraction.ports import PortLines
 from station.extraction.transmission import BANDWIDTH_LEVELS_DB, bandwidths_hz, confirmed_nulls
@@ -22,8 +23,7 @@ from station.model.response import response
 from station.model.sweep import Sweep
 from station.model.zeros import transmission_zeros
 from station.network.equivalents import equivalent_matrices
-
-_EQUIVALENT_DISTANCE = 1e-3, 5.0  # in M0: nearer is the same solution, and farther a failed reduction
+from station.network.rotations import SAME_MATRIX
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +108,11 @@ class Extraction:
         """Every other M0 in the template's form with this response, as its sections exchange zeros."""
         if self.design is None:
             return ()
-        matrix, (nearest, farthest) = self.dcm.array(self.dcm.m0), _EQUIVALENT_DISTANCE
-        return tuple(
+        matrix = self.dcm.array(self.dcm.m0)
+        return tuple(  # a matrix that is very far off comes of a failed reduction
             {entry: float(other[entry_nodes(entry, self.dcm.order)]) for entry in self.dcm.m0}
             for other in equivalent_matrices(self.design, matrix)
-            if nearest <= np.abs(other - matrix).max() < farthest
+            if SAME_MATRIX <= np.abs(other - matrix).max() < UNINFORMATIVE_SIGMA
         )
 
     @cached_property

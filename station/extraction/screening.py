@@ -3,7 +3,7 @@
 import numpy as np
 
 from station.errors import InputError
-from station.extraction.fit.samples import window
+from station.extraction.fit.samples import PASSBAND, window
 from station.extraction.initial.rational_fit import least_points
 from station.model.arrays import Complexes, loss_db
 from station.model.band import Band
@@ -52,7 +52,7 @@ def check_span(sweep: Sweep, band: Band, order: int) -> None:
             f"{_stretch(*band.edges_hz)}; check the centre and bandwidth, "
             f"or sweep {_stretch(*band.frequency([-3, 3]))}"
         )
-    near, inside = np.abs(omega) <= window(band), np.sum(np.abs(omega) <= 1.2)
+    near, inside = np.abs(omega) <= window(band), np.sum(np.abs(omega) <= PASSBAND)
     least_inside = order + 1
     if near.sum() < least_points(order) or inside < least_inside:
         raise ExtractionError(

@@ -11,15 +11,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.extraction.fit.error_boxes import ECHO, THRU
+from station.extraction.fit.error_boxes import ECHO, THRU, THRU_SIGMA
+from station.extraction.fit.noise_model import POOR_MISFIT
 from station.extraction.report import thru_warning
 from station.extraction.result import Extraction
 from station.extraction.screening import ExtractionError
 from station.model.arrays import Reals
 from station.model.sweep import Sweep
 
-_WITHIN_REACH = 0.3  # radians, three times the fit's prior; it has found 0.7
-_POOR_FIT = 0.01  # rms, from which a misfit is warned of
+_WITHIN_REACH = 3 * THRU_SIGMA  # radians: the fit itself is sure to find a thru this short
 
 Fitter = Callable[[Sweep, Extraction | None], Extraction]
 
@@ -61,10 +61,10 @@ def fit_with_any_thru(fit: Fitter, sweep: Sweep, previous: Extraction | None) ->
     try:
         found = fit(sweep, None)
     except ExtractionError:
-        if better := _rescued(fit, sweep, _POOR_FIT):
+        if better := _rescued(fit, sweep, POOR_MISFIT):
             return better
         raise
-    return (found.residual > _POOR_FIT and _rescued(fit, sweep, found.residual / 2)) or found
+    return (found.residual > POOR_MISFIT and _rescued(fit, sweep, found.residual / 2)) or found
 
 
 def _rescued(fit: Fitter, sweep: Sweep, most_residual: float) -> Extraction | None:

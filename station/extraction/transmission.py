@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from station.extraction.fit.samples import CLEAR_OF_NOISE
 from station.model.arrays import Complexes, Reals, loss_db
 
 BANDWIDTH_LEVELS_DB = (3, 20, 40, 60)  # those that datasheets quote
 
-_CLEAR_OF_NOISE = 3.0  # in amplitude, about 10 dB
 _NULL_REACH = 0.25  # in Omega: how far to each side of a null its flanks are looked at
 _DIP = 0.7  # a null lies 3 dB or more under its flanks
 _AGREEMENT = 0.1  # of the power on the flanks: the most that the model may miss there
@@ -29,7 +29,7 @@ def bandwidths_hz(
     for level in BANDWIDTH_LEVELS_DB:
         low = _crossing(frequency_hz[first::-1], loss[first::-1], least + level)
         high = _crossing(frequency_hz[last:], loss[last:], least + level)
-        if low and high and least + level < loss_db(np.asarray(_CLEAR_OF_NOISE * noise)):
+        if low and high and least + level < loss_db(np.asarray(CLEAR_OF_NOISE * noise)):
             widths[level] = high - low
     return widths
 
@@ -67,6 +67,6 @@ def confirmed_nulls(
         expected = model(omega[near])
         dips = abs(expected[np.argmin(np.abs(omega[near] - zero.real))]) < _DIP * np.median(flanks)
         power, missed = (np.mean(np.abs(part) ** 2) for part in (expected, through[near] - expected))
-        if dips and flanks[-1] > _CLEAR_OF_NOISE * noise and missed < _AGREEMENT * power + 2 * noise**2:
+        if dips and flanks[-1] > CLEAR_OF_NOISE * noise and missed < _AGREEMENT * power + 2 * noise**2:
             nulls.append(float(zero.real))
     return np.array(nulls)

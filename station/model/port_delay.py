@@ -7,11 +7,11 @@ from station.model.arrays import Complexes, Reals
 
 def without_spin(frequency_hz: Reals, values: Complexes, own_phase: Reals | float = 0.0) -> Complexes:
     """Each column less its delay. ``own_phase`` is what the filter is expected to give, and stays in."""
-    spin = _phase_per_hertz(frequency_hz, values * np.exp(-1j * np.reshape(own_phase, (-1, 1))))
+    spin = phase_slope(frequency_hz, values * np.exp(-1j * np.reshape(own_phase, (-1, 1))))
     return values * np.exp(-1j * np.outer(frequency_hz - frequency_hz[0], spin))
 
 
-def _phase_per_hertz(frequency_hz: Reals, values: Complexes) -> Reals:
+def phase_slope(frequency_hz: Reals, values: Complexes) -> Reals:
     """The median slope of each column's phase, weighted towards the points that stand above the noise.
 
     A long line can spin a whole turn in one step of a coarse segment, so the finest steps count the turns.

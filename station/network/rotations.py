@@ -10,7 +10,7 @@ MOST_INNER_NODES = 10  # a twelve-pole as one section; the search grows as the s
 _MOST_STEPS = 80  # a start that has a solution in reach takes 10 to 40
 _SETTLED = 1e-11  # radians
 _EXACT = 1e-7  # the norm of the forbidden couplings of a true solution, with room for rounding
-_SAME = 1e-3  # solutions whose entries differ by less are one
+SAME_MATRIX = 1e-3  # solutions whose entries differ by less are one
 _NEARLY_AS_GOOD = 3.0  # of the least norm, when the matrix is measured and no solution is exact
 
 
@@ -45,7 +45,7 @@ def rotations_into(
     unsigned = np.where(np.eye(len(block), dtype=bool), matrices, np.abs(matrices))
     kept: list[int] = []
     for index in np.argsort(left):
-        is_new = (np.abs(unsigned[kept] - unsigned[index]).max(axis=(1, 2)) > _SAME).all()
+        is_new = (np.abs(unsigned[kept] - unsigned[index]).max(axis=(1, 2)) > SAME_MATRIX).all()
         if is_new and left[index] <= max(_EXACT, _NEARLY_AS_GOOD * left.min()):
             kept.append(index)
     return list(rotations[kept])

@@ -7,7 +7,7 @@ tells the echo from an error of the outer resonator.
 Each port has a row of coefficients, most of them of powers of the offset from the centre:
 
     PHASE       the line's one-way phase, in radians
-    LOSS        its loss in nepers, and the slope of that
+    LINE_LOSS   its loss in nepers, and the slope of that
     THRU        a phase and a slope that S21 alone has, as when a calibration took its thru for shorter
     ECHO        the real and imaginary parts of the reflection that the filter sees, at the centre
     ECHO_SHAPE  the slope and curvature of that reflection's phase, and the slope of its loss
@@ -24,12 +24,12 @@ from station.model.arrays import Complexes, Reals
 from station.model.band import Band
 from station.model.traces import COLUMNS, ROWS
 
-PHASE, LOSS, THRU, ECHO, ECHO_SHAPE, PORT_TERMS = 0, 6, 8, 10, 12, 15
+PHASE, LINE_LOSS, THRU, ECHO, ECHO_SHAPE, PORT_TERMS = 0, 6, 8, 10, 12, 15
 
 LONGEST_LINE_S = 10e-9  # one way: two metres of cable
 ECHO_SIGMA = 0.03  # of each part; together they make a return loss of 27 dB
 FAINTEST_ECHO = 0.005  # 46 dB of return loss; a fair calibration leaves as much
-_THRU_SIGMA = 0.1  # radians: 40 ps at 400 MHz
+THRU_SIGMA = 0.1  # radians: 40 ps at 400 MHz
 
 _PASSES = np.array([[2, 1, 0], [0, 1, 2]])  # how often each trace runs along each port's line
 
@@ -40,9 +40,9 @@ def port_basis(offset: Reals, span: tuple[float, float] | None = None) -> Comple
     Outside ``span``, where it was fitted, a phase follows its tangent and a loss stays level.
     """
     inside = offset if span is None else np.clip(offset, *span)
-    powers = polynomial.polyvander(inside, LOSS - 1).T
+    powers = polynomial.polyvander(inside, LINE_LOSS - 1).T
     phases = powers.copy()
-    phases[1:] += np.arange(1, LOSS)[:, None] * powers[:-1] * (offset - inside)
+    phases[1:] += np.arange(1, LINE_LOSS)[:, None] * powers[:-1] * (offset - inside)
     lags = -1j * phases
     return np.vstack([lags, -powers[:2], lags[:2], powers[0], 1j * powers[0], lags[1:3], -powers[1]])
 
@@ -55,8 +55,8 @@ def port_sigmas(band: Band) -> Reals:
     half = band.fractional / 2
     bend = 4 * np.pi * LONGEST_LINE_S * band.bandwidth_hz / 2 * half + half / 2
     sigmas = np.zeros((2, PORT_TERMS))
-    sigmas[:, :THRU] = 1e3, 1e3, *bend * (3 * half) ** np.arange(LOSS - 2), 0.1, 0.05 * half
-    sigmas[0, THRU:ECHO] = _THRU_SIGMA, _THRU_SIGMA * half  # only the sum over the ports shows
+    sigmas[:, :THRU] = 1e3, 1e3, *bend * (3 * half) ** np.arange(LINE_LOSS - 2), 0.1, 0.05 * half
+    sigmas[0, THRU:ECHO] = THRU_SIGMA, THRU_SIGMA * half  # only the sum over the ports shows
     return sigmas
 
 

@@ -18,7 +18,7 @@ from station.extraction.fit.solver import LEAST_LOSS, ROUNDING, Fit
 from station.model.arrays import Complexes, Reals
 
 # The least, first and greatest scale of the prior of each kind of unknown. The last is an rms in S.
-LEAST_SCALES, FIRST_SCALES, _MOST_SCALES = np.transpose(
+LEAST_SCALES, FIRST_SCALES, MOST_SCALES = np.transpose(
     [
         [0.02, 1, 2],  # detunings
         [0.03, 1, 2],  # errors of couplings
@@ -74,7 +74,7 @@ class LinearModel:
             causes = self._start + self._step(root, scales, self._start, pull)
             seen = self._kinds @ (1 - np.sum(root**2, axis=0) * self._prior_precision(scales))
             variances = (self._kinds @ causes**2 + _INERTIA * scales**2) / (np.maximum(seen, 0) + _INERTIA)
-            scales, last = np.clip(np.sqrt(variances), LEAST_SCALES, _MOST_SCALES), scales
+            scales, last = np.clip(np.sqrt(variances), LEAST_SCALES, MOST_SCALES), scales
             if np.allclose(scales, last, rtol=0.2, atol=0):
                 break
         return scales

@@ -8,14 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.extraction.fit.prior import DETUNED
+from station.extraction.fit.prior import DETUNED, NEGLIGIBLE
 from station.extraction.fit.problem import SHORT_MISFIT_CORRELATION, Problem, State
 from station.extraction.fit.samples import smoothed
 from station.model.arrays import Reals
 
-CALIBRATION_MISFIT = 7e-4  # rms in S: the most that a good calibration, at -60 dB, leaves in the residual
+# The one scale on which a misfit is judged, as an rms in S.
+CALIBRATION_MISFIT = 7e-4  # the most that a good calibration, at -60 dB, leaves in the residual
+FOLDED_MISFIT = 2e-3  # what real couplings in another form than the filter's own commonly leave
+POOR_MISFIT = 0.01  # a tenth of the reflection at 20 dB of return loss; it is warned of
+GROSS_MISFIT = 0.05  # half of that reflection; it is refused
+
 _UNSEEN_MISFIT = 1e-5, 1e-4  # its least and most: a field solver's error, and the best calibration's
-_ROUNDING = 1e-6  # of a file with six digits
 _STOPBAND_ERROR = 0.1  # the share of S21 that even a good model may miss, deep in the stopband
 _STOPBAND_GAIN = 300  # but no more than this many times its error in the passband
 _LEAST_REACH = 2.4  # in Omega: a little beyond twice the band over which a fit is judged
@@ -38,8 +42,7 @@ def estimate_noise_model(problem: Problem, state: State, far_misfit: float | Non
     """
     prior, samples = problem.prior, problem.samples
     omega, points = samples.omega, len(samples.omega)
-    resonances = np.linalg.eigvalsh(prior.matrix(state.values)[1:-1, 1:-1])
-    reach = max(_LEAST_REACH, np.abs(resonances).max() + 1)
+    reach = max(_LEAST_REACH, np.abs(prior.modes(state.values).omega).max() + 1)
     growth = 1 + (omega / reach) ** 8
 
     # Far out lie spurious resonances. They are ignored, unless they may be this unit's detuned resonators.
@@ -50,7 +53,7 @@ def estimate_noise_model(problem: Problem, state: State, far_misfit: float | Non
     if far_misfit is None:
         unseen, far_misfit = max(np.clip(np.sqrt(noise), *_UNSEEN_MISFIT), problem.allowance), 0.0
     else:
-        unseen = _ROUNDING
+        unseen = NEGLIGIBLE
     assumed_misfit = max(misfit, unseen**2)
     alike = max(points * problem.misfit_correlation, 1)  # neighbouring points that share one misfit
     variance = noise + alike * growth * np.maximum(assumed_misfit, is_foreign * (local - noise))

@@ -13,11 +13,10 @@ from station.extraction.fit.linear_model import (
     MOST_ROUNDS,
     LinearModel,
 )
+from station.extraction.fit.noise_model import GROSS_MISFIT
 from station.extraction.fit.prior import CONSTANT, Parameters
 from station.extraction.fit.solver import Fit
 from station.model.arrays import Reals
-
-_ASTRAY = 0.05  # rms in S: a step of 0.2 along a valley leaves its floor by less
 
 # These make the error bars cover at their nominal rate in tests/benchmarks/extraction_errors.py.
 _EVIDENCE_IF_REAL = 2, 10  # for dispersion or calibration error: what noise often gives, and seldom
@@ -73,8 +72,8 @@ def _converged(start: Fit) -> tuple[LinearModel, Reals, Fit]:
         scales = model.learn_scales(scales)
         first = first or (model, scales, start)
         state, has_arrived = model.descend(scales)
-        if not np.std(state.residual) < np.std(start.state.residual) + _ASTRAY:
-            break
+        if not np.std(state.residual) < np.std(start.state.residual) + GROSS_MISFIT:
+            break  # diverged: a step along a curved valley adds less
         fit = Fit.at(fit.problem, state)
         if has_arrived:
             return model, scales, fit

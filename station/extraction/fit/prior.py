@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,15 +26,13 @@ COUPLING_SIGMA = 0.15  # three times a machined coupling's error, to leave room 
 STRAY_SIGMA = 0.05  # a leak as strong as a weak cross coupling
 IMPLAUSIBLE_COUPLING_ERROR = 0.2  # an error that a machined coupling seldom has
 DETUNED = 0.5  # from here a resonance may be narrow, or far from the band
-WEAK_LINK = 0.2  # the coupling through a resonator detuned by 2; a main line's is seldom under twice this
 UNINFORMATIVE_SIGMA = 5.0  # wide enough to say nothing
 _LEAST_PARTS = 0.2  # a weak coupling may be the difference of electric and magnetic parts this large
-_CURVATURE_ERROR = 1.0  # the share by which an entry's curvature may differ from the design's
 _CROSS_COUPLING = 0.4  # those of the public filters run from 0.01 to 0.45
 _OWN_SLOPE = 0.025  # what a coupling has from its own shape, however narrow the band
 _WIDE_BAND = 0.05  # fractional; what slopes cannot mimic goes as its square, here about 0.001
 _CURVE_SAMPLES = 33  # ample for a spline through a cubic
-_NEGLIGIBLE = 1e-6  # a slope or bend that changes no printed digit
+NEGLIGIBLE = 1e-6  # in S or in M: the rounding of a file with six digits
 _LEVEL = Dispersion.linear(0)
 
 
@@ -54,6 +53,14 @@ class Parameters:
 
     def with_entry(self, constant: float) -> Parameters:
         return Parameters(np.vstack([self.table, constant * np.eye(1, TERMS)]), self.ports)
+
+
+class Modes(NamedTuple):
+    """The eigenmodes of the resonators' block of M0."""
+
+    omega: Reals  # where each resonates
+    shapes: Reals  # a column for each, over the resonators
+    port_coupling: Reals  # the sum of its squared couplings to S and L
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +91,10 @@ class ParameterPrior:
                 slope = 0.05 * abs(design.slopes.get(entry, 0.0)) + natural * size / 2
                 row[:CUBIC] = COUPLING_SIGMA, slope, 4 * natural * (slope + 5 * natural * size)
         prior = cls._of(design, band, sigma)
-        # A unit may be curved otherwise than its design, but a search given that freedom diverges.
+        # A unit may lack all of its design's curvature, but a search given that freedom diverges.
         population_sigma = prior.population_sigma.table.copy()
         for row, entry in zip(population_sigma, design.m0, strict=True):
-            row[CURVATURE] += _CURVATURE_ERROR * abs(np.mean(design.md.get(entry, _LEVEL)([-1.0, 1.0])))
+            row[CURVATURE] += abs(np.mean(design.md.get(entry, _LEVEL)([-1.0, 1.0])))
         return replace(prior, population_sigma=replace(prior.population_sigma, table=population_sigma))
 
     @classmethod
@@ -158,6 +165,11 @@ class ParameterPrior:
             self.design, (*self.entries, entry), self.mean.with_entry(0), sigma, population_sigma
         )
 
+    def rescaled(self, scales: Reals) -> ParameterPrior:
+        """With the population's sigma of each of the ``kinds`` multiplied by its scale."""
+        factors = 1 + (scales - 1) @ self.kinds
+        return replace(self, sigma=Parameters.of(self.population_sigma.vector * factors))
+
     @property
     def has_design(self) -> bool:
         """Whether ``design`` says what the filter should be, and is not just a first guess at it."""
@@ -206,14 +218,23 @@ class ParameterPrior:
         matrix[first, second] = matrix[second, first] = values.table[:, CONSTANT]
         return matrix
 
+    def modes(self, values: Parameters) -> Modes:
+        matrix = self.matrix(values)
+        eigenvalues, shapes = np.linalg.eigh(matrix[1:-1, 1:-1])
+        return Modes(-eigenvalues, shapes, np.sum((matrix[[0, -1], 1:-1] @ shapes) ** 2, axis=0))
+
+    def main_line(self, values: Parameters) -> Reals:
+        """The size of each coupling from S-1 to N-L."""
+        return np.abs(np.diag(self.matrix(values), 1))
+
     def dcm(self, values: Parameters, span: tuple[float, float]) -> Dcm:
         """The filter, strays included. ``span`` is the range of Omega in which a curvature holds."""
         md: dict[str, Dispersion] = {}
         for entry, terms in zip(self.entries, values.table[:, SLOPE:LOSS], strict=True):
             curve = self.design.md.get(entry, _LEVEL)
-            if np.abs(terms[1:]).max() > _NEGLIGIBLE:
+            if np.abs(terms[1:]).max() > NEGLIGIBLE:
                 md[entry] = _CubicDispersion.of(curve, terms, span)
-            elif abs(terms[0]) > _NEGLIGIBLE:
+            elif abs(terms[0]) > NEGLIGIBLE:
                 md[entry] = curve.tilted(terms[0])
             elif curve is not _LEVEL:
                 md[entry] = curve

@@ -15,6 +15,8 @@ from station.model.sweep import Sweep
 from station.model.traces import to_traces
 
 WINDOW = 6.0  # in Omega: a resonator detuned by 3 can resonate near 5
+PASSBAND = 1.2  # in Omega: the band and its shoulders, where the poles of a tuned filter lie
+CLEAR_OF_NOISE = 3.0  # in amplitude: complex Gaussian noise exceeds it at one point in 8,000
 _WIDEST_FRACTION = 0.3  # of the centre frequency; beyond it lie cutoff and the next passband
 
 
@@ -54,6 +56,13 @@ class Samples:
     def is_narrow(self) -> bool:
         """Whether it stops short of the stopband, where the port lines show by themselves."""
         return bool(min(-self.omega[0], self.omega[-1]) < 2.2)
+
+    @property
+    def median_reflection(self) -> float:
+        """In the band, as a share of the most that each port reflects, which allows for lossy lines."""
+        reflections = np.abs(self.reflections)
+        shares = reflections / reflections.max(axis=1, keepdims=True)
+        return float(np.median(shares[:, np.abs(self.omega) <= PASSBAND]))
 
     def select(self, which: np.ndarray) -> Samples:
         return replace(self, omega=self.omega[which], traces=self.traces[:, which])

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from station.extraction.fit.noise_model import NoiseModel, estimate_noise_model
-from station.extraction.fit.prior import CONSTANT, LOSS, TERMS, Parameters
+from station.extraction.fit.prior import CONSTANT, LOSS, NEGLIGIBLE, TERMS, Parameters
 from station.extraction.fit.problem import Problem, State, as_real_rows
 from station.model.arrays import Reals
 
@@ -74,7 +74,7 @@ class Fit:
     def own_sigmas(self, sigma: Reals) -> Reals:
         """These sigmas, but of the losses they ask only that they be alike."""
         loss = self.values.vector[self.free][self.is_loss].mean()
-        return np.where(self.is_loss, _LOSS_SIGMA * loss + self.errors.misfit + 1e-6, sigma)
+        return np.where(self.is_loss, _LOSS_SIGMA * loss + self.errors.misfit + NEGLIGIBLE, sigma)
 
     def prior_precision_with(self, sigma: Reals) -> Reals:
         own, common = self.own_sigmas(sigma) ** -2, self.common_errors

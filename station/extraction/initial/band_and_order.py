@@ -3,6 +3,7 @@
 import numpy as np
 
 from station.errors import InputError
+from station.extraction.fit.noise_model import FOLDED_MISFIT, POOR_MISFIT
 from station.extraction.fit.prior import SLOPE
 from station.extraction.fit.samples import WINDOW, Samples
 from station.extraction.fit.solver import Fit
@@ -21,10 +22,9 @@ from station.model.sweep import Sweep
 from station.model.units import format_frequency
 from station.network.mvf import RationalModel, fit_numerator
 
-_FARTHEST_ZERO = 6.5  # in Omega; one beyond it is only a tilt, which the slopes supply
+_FARTHEST_ZERO = WINDOW + 0.5  # in Omega; one farther outside the fitted span only tilts S21, as slopes do
 _USUAL_ORDER = 8  # to find the band by; from order 3 up, it is then within 50%
 _STEEP = 0.1  # a slope that puts a zero within six half bandwidths
-_RATIONAL_MISFIT = 0.01  # of the signal; a tenth of the reflection at 20 dB of return loss
 _TRUE_POLE_GAIN = 15  # a missing pole cuts the error by more than this; one that mops up misfit, by less
 
 
@@ -100,8 +100,7 @@ def estimate_order(samples: Samples, stated: int) -> int | None:
         misfit, rational = error(order), fits[order]
         signal = min(np.abs(rational.traces(samples.omega) - rational.direct[:, None]).max(), 1)
         return bool(
-            misfit < _RATIONAL_MISFIT * signal + 2 * samples.floor
-            and misfit < _TRUE_POLE_GAIN * error(order + 1)
+            misfit < POOR_MISFIT * signal + 2 * samples.floor and misfit < _TRUE_POLE_GAIN * error(order + 1)
         )
 
     most = min(MAX_ORDER, max(stated + 4, 16)) if stated > 1 else MAX_ORDER
@@ -116,7 +115,7 @@ def _best_deembedded_fit(samples: Samples, order: int) -> DeembeddedFit:
     tried = []
     for deembedded in deembedded_fits(samples, order, order):
         tried.append(deembedded)
-        if deembedded.rational.misfit < 2e-3 + 2 * samples.floor:
+        if deembedded.rational.misfit < FOLDED_MISFIT + 2 * samples.floor:
             break
     return min(tried, key=lambda deembedded: deembedded.rational.misfit)
 

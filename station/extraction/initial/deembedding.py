@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.polynomial import polynomial
 
-from station.extraction.fit.error_boxes import LOSS, PORT_TERMS, line_factors, port_basis
+from station.extraction.fit.error_boxes import LINE_LOSS, PORT_TERMS, line_factors, port_basis
 from station.extraction.fit.samples import Samples
 from station.model.arrays import Complexes, Reals
+from station.model.port_delay import phase_slope
 from station.network.mvf import find_poles, least_squares, partial_fractions, spread_poles
 
 _BACKGROUNDS = (7, 4, 3, 3, 3)  # the degree of the polynomial that stands in for the phase still unknown
@@ -49,7 +50,7 @@ def deembed(samples: Samples, order: int, guess: Reals) -> tuple[Reals, Complexe
     offset = samples.offset
     basis = port_basis(offset)
     ports = np.zeros((2, PORT_TERMS))
-    ports[:, 1:LOSS] = guess[:, 1:LOSS]
+    ports[:, 1:LINE_LOSS] = guess[:, 1:LINE_LOSS]
     poles, has_s22 = spread_poles(order), samples.measured[2]
     if not has_s22:
         bare = samples.traces / line_factors(ports, basis)
@@ -74,10 +75,10 @@ def deembed(samples: Samples, order: int, guess: Reals) -> tuple[Reals, Complexe
     bare = samples.traces / line_factors(ports, basis)
     far = least_squares(partial_fractions(samples.omega, poles), bare[::2].T)[-1]
     phases = -np.angle(-far) / 2
-    ports[:, LOSS] = -np.log(np.clip(np.abs(far), 0.1, 1.1)) / 2
+    ports[:, LINE_LOSS] = -np.log(np.clip(np.abs(far), 0.1, 1.1)) / 2
     if not has_s22:
         phases[1] = _phase_beyond_the_poles(samples, bare[1], poles)[0] - phases[0]
-        ports[1, LOSS] = ports[0, LOSS]
+        ports[1, LINE_LOSS] = ports[0, LINE_LOSS]
     ports[:, 0] += phases
     return ports, poles, error
 
@@ -94,8 +95,7 @@ def _phase_beyond_the_poles(samples: Samples, through: Complexes, poles: Complex
     """
     offset, size = samples.offset, np.abs(through)
     square = -((size * np.exp(1j * np.angle(through * (samples.omega[:, None] - poles).prod(axis=1)))) ** 2)
-    turns = square[1:] * square[:-1].conj()
-    rate = np.average(np.angle(turns) / np.diff(offset), weights=np.abs(turns) + 1e-300)
+    rate = phase_slope(offset, square[:, None])[0]
     steady = square * np.exp(-1j * rate * offset)
     middle = np.angle(steady.sum())
     rest = polynomial.polyfit(offset, np.angle(steady * np.exp(-1j * middle)), 2, w=size)
@@ -106,9 +106,7 @@ def _rough_delay(samples: Samples, reflection: Complexes, bent: bool) -> tuple[f
     """The linear and square terms of the phase, from the delay of the reflection outside the band."""
     offset, omega = samples.offset, samples.omega[1:]
     steps, turns = np.diff(offset), reflection[1:] * reflection[:-1].conj()
-    # Close points first, since the phase may wrap between distant ones.
-    close = steps <= 1.01 * np.median(steps)
-    first = -np.angle(turns[close].sum()) / np.mean(steps[close])
+    first = -phase_slope(offset, reflection[:, None])[0]  # only to unwrap each step's phase about
     delays = first - np.angle(turns * np.exp(1j * first * steps)) / steps
     delays = (delays - 2 / (1 + omega**2)) / 2  # less that of a first resonator, and one way
     ends = [side * omega > max(0.7 * (side * omega).max(), 1.5) for side in (-1, 1)]

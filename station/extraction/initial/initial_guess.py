@@ -9,6 +9,7 @@ from station.extraction.fit.error_boxes import PORT_TERMS
 from station.extraction.fit.prior import (
     CONSTANT,
     CURVATURE,
+    DETUNING_SIGMA,
     IMPLAUSIBLE_COUPLING_ERROR,
     LOSS,
     ParameterPrior,
@@ -25,9 +26,8 @@ from station.network.reduction import Section, folded
 
 _CLOSE = 0.1  # rms error of a start that Gauss-Newton can take from there
 _DAMPINGS = (0.8, 0.4, 0.2, 0.1, 0.04)  # extra losses, halved each time down to about a real one
-_FARTHEST_DETUNING = 3.5  # a little beyond the 3 that extraction is meant for
+_FARTHEST_DETUNING = 2 * DETUNING_SIGMA + 0.5  # a little beyond what extraction is meant for
 _GUESSES = 5  # at the tuning of lost resonators; each takes as long as a whole extraction
-_NO_ZEROS = np.zeros(0, dtype=complex)
 
 
 def folded_guess(deembedded: DeembeddedFit) -> tuple[ParameterPrior, Parameters]:
@@ -61,19 +61,11 @@ def initial_guesses(
             yield state, deembedded
         if len(seen) == 1 and last is not None:
             yield _loss_continuation(problem, deembedded, last), deembedded
-        yield (
-            _loss_continuation(
-                problem, deembedded, _two_sided_reduction(prior, deembedded, deembedded.zeros, start)[0]
-            ),
-            deembedded,
-        )
-        if len(seen) == 1 and len(deembedded.zeros):
-            yield (
-                _loss_continuation(
-                    problem, deembedded, _two_sided_reduction(prior, deembedded, _NO_ZEROS)[0]
-                ),
-                deembedded,
-            )
+        joined = _two_sided_reduction(prior, deembedded, deembedded.zeros, start)[0]
+        yield _loss_continuation(problem, deembedded, joined), deembedded
+        if len(seen) == 1 and len(deembedded.zeros):  # with the design's zeros, as the sweep's may be wrong
+            joined = _two_sided_reduction(prior, deembedded, deembedded.zeros[:0])[0]
+            yield _loss_continuation(problem, deembedded, joined), deembedded
 
     deembedded = min(seen, key=lambda view: view.error / np.ptp(view.samples.omega) ** 2)
     start_values, unobservable = _two_sided_reduction(prior, deembedded, deembedded.zeros)

@@ -11,15 +11,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from station.extraction.fit.linear_model import DISPERSION, LEAST_SCALES, MOST_SCALES
 from station.extraction.fit.noise_model import CALIBRATION_MISFIT
-from station.extraction.fit.prior import Parameters
 from station.extraction.fit.solver import ROUNDING, Fit, refine, scaled_inverse
 from station.model.arrays import Reals
 
-DECISIVE = 12.0  # twice the log of odds of 400 to 1
+DECISIVE = 12.0  # twice the log of odds of 400 to 1: what one more unknown must score to be kept
+OVERWHELMING = 4 * DECISIVE  # no Occam factor makes up for so much, so a chi-squared alone settles it
 
-# The least and most by which the prior of each kind is scaled: detuning, coupling, slope, bend.
-_SCALES = np.array([[0.02, 2.0], [0.03, 2.0], [0.1, 10.0], [0.1, 10.0]])
+_LEAST_DISPERSION = 0.1  # of the usual; until the calibration's errors are unknowns, less cannot be shown
 _ROUNDS = 4  # a comparison needs the scales only roughly
 
 
@@ -28,7 +28,7 @@ def refit_empirical_bayes(fit: Fit) -> Fit:
     fit = _rescaled(fit, _best_scales(fit))
     if fit.errors.misfit > CALIBRATION_MISFIT:
         # A misfit loosens the data's hold, so a dispersion far from the design's can go unfound.
-        loose = _rescaled(fit, np.array([1, 1, *_SCALES[2:, 1]]))
+        loose = _rescaled(fit, np.array([1, 1, *MOST_SCALES[DISPERSION]]))
         if log_bayes_factor(loose, fit) > DECISIVE:
             return _rescaled(loose, _best_scales(loose))
     return fit
@@ -41,30 +41,29 @@ def _best_scales(fit: Fit) -> Reals:
         fit.problem.prior.population_sigma.vector[fit.free],
     )
     pull = fit.jacobian @ fit.weighted(fit.state) + fit.information @ fit.departure(fit.state)
-    scales = np.array([1, 1, *_SCALES[2:, 1] / 10])
+    scales, least = np.ones(len(kinds)), LEAST_SCALES[: len(kinds)].copy()
+    least[DISPERSION] = _LEAST_DISPERSION
     for _ in range(_ROUNDS):
         sigma = population_sigma * (1 + (scales - 1) @ kinds)
         prior_precision = fit.prior_precision_with(sigma)
         gain = prior_precision @ scaled_inverse(fit.information + prior_precision)
         own_errors = sigma**2 * (gain @ pull)
         seen = kinds @ (sigma**2 * (np.diag(prior_precision) - np.sum(gain * prior_precision, axis=1)))
-        squares = kinds @ (own_errors / population_sigma) ** 2 + _SCALES[:, 0] ** 2
-        scales = np.clip(np.sqrt(squares / np.maximum(seen, 0.5)), *_SCALES.T)
+        squares = kinds @ (own_errors / population_sigma) ** 2 + least**2
+        scales = np.clip(np.sqrt(squares / np.maximum(seen, 0.5)), least, MOST_SCALES[: len(kinds)])
     return scales
 
 
 def design_dispersion_prior(fit: Fit) -> Reals:
     """The prior's precision for a unit whose dispersion is all but exactly the design's."""
     prior = fit.problem.prior
-    is_dispersion = prior.kinds[2:, fit.free].any(axis=0)
-    strict = (_SCALES[2, 0] * prior.population_sigma.vector[fit.free]) ** -2
+    is_dispersion = prior.kinds[DISPERSION, fit.free].any(axis=0)
+    strict = (_LEAST_DISPERSION * prior.population_sigma.vector[fit.free]) ** -2
     return fit.prior_precision + np.diag(strict * is_dispersion)
 
 
 def _rescaled(fit: Fit, scales: Reals) -> Fit:
-    prior = fit.problem.prior
-    sigma = Parameters.of(prior.population_sigma.vector * (1 + (scales - 1) @ prior.kinds))
-    return refine(replace(fit.problem, prior=replace(prior, sigma=sigma)), fit.state, steps=25)
+    return refine(replace(fit.problem, prior=fit.problem.prior.rescaled(scales)), fit.state, steps=25)
 
 
 def _occam_penalty(fit: Fit) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from station.extraction.fit.error_boxes import ECHO
-from station.extraction.fit.noise_model import CALIBRATION_MISFIT
+from station.extraction.fit.noise_model import CALIBRATION_MISFIT, FOLDED_MISFIT, POOR_MISFIT
 from station.extraction.fit.prior import CONSTANT, ParameterPrior, Parameters
 from station.extraction.fit.problem import SHORT_MISFIT_CORRELATION, Problem
 from station.extraction.fit.samples import Samples
@@ -23,7 +23,6 @@ Attempt = tuple[Fit, float]  # with the least error that a model of its sweep co
 
 _WARM_START_RMS = 0.3  # of the last fit on the new sweep: a move of about 0.15 on every resonator
 _SMALL_MOVE = 0.1  # in M0; an equivalent matrix cannot have come nearer
-_FOLDED_MISFIT = 2e-3  # what real couplings in another form than the filter's own commonly leave
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Estimate:
 def fit_folded(samples: Samples, order: int, zeros: int, *, thinned: bool = True) -> Estimate:
     """The folded form, for a filter with no template. Misfit sets its error, so few points will do."""
     fitted = samples.thinned(120 + 16 * order) if thinned else samples
-    attainable = _FOLDED_MISFIT * np.abs(samples.traces[1]).max()  # a weak signal needs as close a fit
+    attainable = FOLDED_MISFIT * np.abs(samples.traces[1]).max()  # a weak signal needs as close a fit
 
     def attempts() -> Iterator[Attempt]:
         for deembedded in deembedded_fits(samples, order, zeros):
@@ -79,7 +78,9 @@ class Multistart:
     def is_good(self) -> bool:
         noise = self.best.problem.samples.floor
         allowed = 1.5 * noise**2 + 9 * max(self._attainable**2 - noise**2, 0) + 1e-8
-        return self.best.rms**2 < min(allowed, 2 * noise**2 + 1e-4) and not misses_a_resonance(self.best)
+        return self.best.rms**2 < min(allowed, 2 * noise**2 + POOR_MISFIT**2) and not misses_a_resonance(
+            self.best
+        )
 
     def advance(self) -> None:
         attempt = None if self.is_done else next(self._attempts, None)
@@ -96,7 +97,7 @@ class Multistart:
         if log_bayes_factor(fit, self.best) > 0:
             self.best = fit
         self.is_done = self.is_good or bool(
-            is_confirmed and self.best.rms < 0.02 and not misses_a_resonance(self.best)
+            is_confirmed and self.best.rms < 2 * POOR_MISFIT and not misses_a_resonance(self.best)
         )
 
     def finish(self) -> "Multistart":

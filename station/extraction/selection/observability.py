@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from station.extraction.fit.noise_model import FOLDED_MISFIT, GROSS_MISFIT
 from station.extraction.fit.prior import (
     CONSTANT,
     COUPLING_SIGMA,
@@ -13,6 +14,7 @@ from station.extraction.fit.prior import (
     LOSS,
     ParameterPrior,
 )
+from station.extraction.fit.samples import CLEAR_OF_NOISE
 from station.extraction.fit.solver import Fit
 from station.model.arrays import Reals
 
@@ -20,18 +22,21 @@ from station.model.arrays import Reals
 # can stand in for it. Both were set by trial on simulated units detuned by 3.
 _FAINT = 10
 _WEAK = 60
-_ALWAYS_VISIBLE = 0.05  # a depth in S that no error of a usable bench hides
 _TAKES_PART = 0.01  # a resonator's share of the energy of a mode
 _SPIKE = 8  # a peak of the residual over its rms; noise reaches 3
 _CUT = 0.25  # of its design value: no main-line coupling is made this weak
-_SCREENS = 0.3  # in M0: a resonator this far off can hide those behind it
-_ACTIONABLE = 0.15  # in M0: a larger error leaves a screw nothing to act on
+_WEAK_LINK = 0.2  # the coupling through a resonator detuned by 2; a main line's is seldom under twice this
+_FARTHEST_RESONANCE = 2 * DETUNING_SIGMA + 1.5  # in Omega: the largest detuning, plus two couplings' pull
+_OFF_TUNE = DETUNING_SIGMA / 5  # in M0: a resonator this far off, or this uncertain, may hide those behind it
+_ACTIONABLE = _OFF_TUNE / 2  # in M0: an entry with a larger sigma gives its screw nothing to act on
+_GUESS = 1.5  # times the prior's sigma: an entry that is lost from view is more likely to be far out
+_BESIDE_A_GUESS = 0.1  # in M0: what a lost resonator's pull on its neighbour may be wrong by
 
 
 def unseen_entries(prior: ParameterPrior, covariance: Reals) -> tuple[str, ...]:
     """The entries that are known little better than those of any unit before it is measured."""
     limits = np.full(len(covariance), COUPLING_SIGMA * 2 / 3)
-    limits[prior.resonators] = DETUNING_SIGMA / 5
+    limits[prior.resonators] = _OFF_TUNE
     return tuple(prior.entries[row] for row in np.flatnonzero(~(np.diag(covariance) < limits**2)))
 
 
@@ -39,7 +44,7 @@ def hidden_entries(fit: Fit, covariance: Reals) -> tuple[str, ...]:
     """The entries too uncertain to act on, if they may come into view once a seen resonator is tuned."""
     prior, is_clear = fit.problem.prior, np.diag(covariance) <= _ACTIONABLE**2
     seen = [row for row in prior.resonators if is_clear[row]]
-    if not (np.abs(fit.values.table - prior.mean.table)[seen, CONSTANT] > _SCREENS).any():
+    if not (np.abs(fit.values.table - prior.mean.table)[seen, CONSTANT] > _OFF_TUNE).any():
         return ()
     return tuple(prior.entries[row] for row in np.flatnonzero(~is_clear))
 
@@ -61,7 +66,7 @@ def unobservable_resonators(fit: Fit, unresolved: Iterable[int] = ()) -> list[in
     ``unresolved`` are resonators already known to be so.
     """
     modes, depths = _resonances(fit)
-    faint = modes[:, depths < max(min(_FAINT * fit.rms, _ALWAYS_VISIBLE), 2 * _residual_peak(fit))]
+    faint = modes[:, depths < max(min(_FAINT * fit.rms, GROSS_MISFIT), 2 * _residual_peak(fit))]
     doubtful = [
         *1 + np.flatnonzero(np.sum(faint**2, axis=1) > _TAKES_PART),
         *_misplaced(fit),
@@ -75,14 +80,52 @@ def unobservable_resonators(fit: Fit, unresolved: Iterable[int] = ()) -> list[in
     return list(range(min(doubtful), max(doubtful) + 1))
 
 
-def _resonances(fit: Fit) -> tuple[Reals, Reals]:
-    """The modes, as columns, and about how deep a dip each leaves in the samples."""
+def unobservable_variances(fit: Fit, covariance: Reals) -> Reals:
+    """What to add to the variance of each of the design's entries, for the resonators that are lost."""
     prior = fit.problem.prior
-    matrix = prior.matrix(fit.values)
-    modes = np.linalg.eigh(matrix[1:-1, 1:-1])[1]
-    leakage = np.sum((matrix[[0, -1], 1:-1] @ modes) ** 2, axis=0)
-    loss = fit.values.table[prior.resonators, LOSS] @ modes**2
-    return modes, 2 * leakage / (leakage + loss + np.median(np.diff(fit.problem.samples.omega)) / 2)
+    first, second = np.array(prior.pattern[: len(covariance)]).T
+    lost = unobservable_resonators(fit, unresolved_resonators(prior, covariance))
+    is_lost = np.isin(first, lost) | np.isin(second, lost)
+    is_beside = (first == second) & (np.isin(first + 1, lost) | np.isin(first - 1, lost))
+    guess = _GUESS * np.where(first == second, DETUNING_SIGMA, COUPLING_SIGMA)
+    return np.where(is_lost, guess, is_beside * _BESIDE_A_GUESS) ** 2
+
+
+def could_hide_a_resonator(fit: Fit) -> bool:
+    """Whether a filter with one more resonator, far detuned, could give the response of this folded fit.
+
+    Such a resonator stops the band, puts a peak in S21, and leaves either a misfit or a weak link.
+    """
+    samples = fit.problem.samples
+    passes_the_band = samples.median_reflection < 0.6 and np.abs(samples.traces[1]).max() > 0.1
+    if passes_the_band or _follows_the_stopband(fit):
+        return False
+    weakest_link = fit.problem.prior.main_line(fit.values).min()
+    return bool(fit.errors.misfit > FOLDED_MISFIT or weakest_link < 2 * _WEAK_LINK)
+
+
+def has_an_uncoupled_resonator(fit: Fit) -> bool:
+    """Whether a link of the main line is weak, or a mode has a tenth of its share of port coupling."""
+    prior = fit.problem.prior
+    is_faint = prior.modes(fit.values).port_coupling.min() < 0.1 / prior.order
+    return bool(is_faint or prior.main_line(fit.values).min() < _WEAK_LINK)
+
+
+def _follows_the_stopband(fit: Fit) -> bool:
+    """Whether S21 is above both noise and misfit wherever a detuned resonator could put its peak."""
+    samples = fit.problem.samples
+    if min(-samples.omega[0], samples.omega[-1]) < _FARTHEST_RESONANCE:
+        return False
+    error = np.abs(fit.state.residual[1]) + CLEAR_OF_NOISE * samples.floor
+    return bool((error**2 < samples.transmitted_power)[np.abs(samples.omega) <= _FARTHEST_RESONANCE].all())
+
+
+def _resonances(fit: Fit) -> tuple[Reals, Reals]:
+    """The modes' shapes, as columns, and about how deep a dip each leaves in the sampled reflections."""
+    prior = fit.problem.prior
+    _, shapes, external = prior.modes(fit.values)
+    loss = fit.values.table[prior.resonators, LOSS] @ shapes**2
+    return shapes, 2 * external / (external + loss + np.median(np.diff(fit.problem.samples.omega)) / 2)
 
 
 def _misplaced(fit: Fit) -> list[int]:
@@ -97,16 +140,15 @@ def _misplaced(fit: Fit) -> list[int]:
 def _cut_off(fit: Fit) -> list[int]:
     """Inner resonators that the fit has all but uncoupled, as it may where it cannot find one."""
     prior = fit.problem.prior
-    if prior.detuning(fit.values) < _SCREENS:
+    if prior.detuning(fit.values) < _OFF_TUNE:
         return []
-    fitted, designed = (np.abs(np.diag(prior.matrix(values), 1)) for values in (fit.values, prior.mean))
-    is_cut = fitted < _CUT * designed
+    is_cut = prior.main_line(fit.values) < _CUT * prior.main_line(prior.mean)
     return [node for node in range(2, prior.order) if is_cut[node - 1] or is_cut[node]]
 
 
 def _resonates_beyond_the_sweep(fit: Fit) -> bool:
     omega = fit.problem.samples.omega
-    resonances = -np.linalg.eigvalsh(fit.problem.prior.matrix(fit.values)[1:-1, 1:-1])
+    resonances = fit.problem.prior.modes(fit.values).omega
     return bool(resonances.min() < omega[0] or resonances.max() > omega[-1])
 
 

@@ -13,7 +13,7 @@ from station.extraction.fit.prior import CONSTANT, CURVATURE, LOSS, SLOPE, Param
 from station.extraction.fit.samples import Samples
 from station.extraction.fit.solver import Fit, refine
 from station.extraction.initial.band_and_order import has_steep_slope, most_zeros
-from station.extraction.selection.evidence import DECISIVE, log_bayes_factor, softened_odds
+from station.extraction.selection.evidence import DECISIVE, OVERWHELMING, log_bayes_factor, softened_odds
 from station.extraction.selection.multistart import Estimate, fit_folded
 from station.extraction.transmission import confirmed_nulls
 from station.model.response import response
@@ -22,7 +22,6 @@ from station.model.zeros import transmission_zeros
 _ABSENT = 0.002  # in M0: a coupling that is not designed in, and leaks no more than a cavity's wall lets it
 _WIDE_BAND_MISFIT = 0.005  # per unit of fractional bandwidth: set by trial on LC and combline ladders
 _CAUTIOUS_CORRELATION = 0.25  # with it, two more zeros must about halve a misfit
-_PLAINLY_THERE = 4 * DECISIVE  # in chi-squared; no Occam factor makes up for so much, so no refit is needed
 
 _Terms = tuple[int | slice, int | slice]  # of the table of unknowns
 
@@ -56,7 +55,7 @@ def simplified(fit: Fit) -> Estimate:
     kept = cautious = _cautious(fit) if rows else fit
     while rows:
         significance, row = min((_significance(kept, np.s_[row, CONSTANT]), row) for row in rows)
-        if significance > _PLAINLY_THERE:
+        if significance > OVERWHELMING:
             break
         rows.remove(row)
         simpler, lead = without(kept, np.s_[row, CONSTANT], _ABSENT)
@@ -68,7 +67,7 @@ def simplified(fit: Fit) -> Estimate:
 
     for terms in (np.s_[:, CURVATURE:LOSS], np.s_[:, SLOPE]):
         if fit.problem.prior.sigma.table[terms].any():
-            if _significance(fit, terms) > _PLAINLY_THERE * prior.order:
+            if _significance(fit, terms) > OVERWHELMING * prior.order:
                 break
             simpler, lead = without(fit, terms, 0)
             if lead > 0:

@@ -11,6 +11,7 @@ from station.extraction.fit.problem import as_real_rows, entry_derivatives
 from station.extraction.fit.solver import Fit, refine
 from station.extraction.selection.evidence import (
     DECISIVE,
+    OVERWHELMING,
     ScoreTest,
     design_dispersion_prior,
     log_bayes_factor,
@@ -80,7 +81,7 @@ def _matters(richer: Fit, plain: Fit) -> bool:
     """Whether the last stray is more than a calibration's error, or a part of a lost resonance, could be."""
     if unobservable_resonators(richer) or misses_a_resonance(richer):
         lead = log_likelihood_ratio(richer.without_the_stopband(), plain.without_the_stopband())
-        return lead > 4 * DECISIVE
+        return lead > OVERWHELMING
     is_large = abs(richer.values.table[-1, CONSTANT]) > _LEAST_STRAY
     return is_large or log_likelihood_ratio(richer, plain) > 2 * DECISIVE
 

@@ -3,13 +3,10 @@
 import numpy as np
 
 from station.extraction.fit.posterior import Posterior
-from station.extraction.fit.prior import CONSTANT, COUPLING_SIGMA, DETUNING_SIGMA, TERMS
+from station.extraction.fit.prior import CONSTANT, TERMS
 from station.extraction.selection.multistart import Estimate
-from station.extraction.selection.observability import unobservable_resonators, unresolved_resonators
+from station.extraction.selection.observability import unobservable_variances
 from station.model.arrays import Reals
-
-_GUESS = 1.5  # times the prior's sigma: an entry that is lost from view is more likely to be far out
-_BESIDE_A_GUESS = 0.1  # in M0: what a lost resonator's pull on its neighbour may be wrong by
 
 
 def m0_covariance(estimate: Estimate, posterior: Posterior) -> Reals:
@@ -29,8 +26,4 @@ def m0_covariance(estimate: Estimate, posterior: Posterior) -> Reals:
         apart = matrix[first, second] - fit.values.table[:count, CONSTANT]
         covariance += odds / max(total, 1) * np.outer(apart, apart)
 
-    unobservable = unobservable_resonators(fit, unresolved_resonators(prior, covariance))
-    is_unobservable = np.isin(first, unobservable) | np.isin(second, unobservable)
-    is_beside = (first == second) & (np.isin(first + 1, unobservable) | np.isin(first - 1, unobservable))
-    guess = _GUESS * np.where(first == second, DETUNING_SIGMA, COUPLING_SIGMA)
-    return covariance + np.diag(np.where(is_unobservable, guess, is_beside * _BESIDE_A_GUESS) ** 2)
+    return covariance + np.diag(unobservable_variances(fit, covariance))
