@@ -16,7 +16,7 @@ from station.extraction.selection.parsimony import fewest_zeros
 from station.model.arrays import Reals
 from station.model.units import format_frequency
 
-_PLACE_OF_A_RESONATOR = 3 * DECISIVE  # in the evidence: it brings a tuning, a coupling and a loss
+_RESONATOR_PENALTY = 3 * DECISIVE  # it brings three unknowns: a tuning, a coupling and a loss
 
 
 def check_fit(fit: Fit, zeros: int | None) -> list[str]:
@@ -45,10 +45,9 @@ def _check_model(fit: Fit, zeros: int | None) -> list[str]:
     misfit = _relative_misfit(fit)
     is_poor = not misfit < POOR_MISFIT
     # A strong echo can stand in for a resonator that the model lacks.
-    is_strained = is_poor or (
-        fit.problem.prior.has_echoes and (zeros is not None or misfit > POOR_MISFIT / 4)
-    )
-    if not (is_strained or _looks_odd(fit, zeros is None)):
+    leans_on_echoes = fit.problem.prior.has_echoes and (zeros is not None or misfit > POOR_MISFIT / 4)
+    may_lack_a_resonator = is_poor or leans_on_echoes
+    if not (may_lack_a_resonator or _suggests_a_spare_resonator(fit, zeros is None)):
         return []
     if is_poor and np.abs(samples.traces[1]).max() < FAINT_S21 and samples.median_reflection < 0.5:
         raise no_transmission(samples.traces[1])
@@ -56,7 +55,7 @@ def _check_model(fit: Fit, zeros: int | None) -> list[str]:
     warnings, cause = [], _another_channel(samples) if is_poor else ""
     if not cause:
         shown = estimate_order(samples, order)
-        if shown and (shown < order or (shown > order and is_strained)):
+        if shown and (shown < order or (shown > order and may_lack_a_resonator)):
             warnings = _check_order(fit, shown, zeros)
         cause = _likely_cause(samples, order, shown, zeros) if is_poor else ""
     fault = f"the model misses the sweep by {fit.rms:.2g} rms: {cause}"
@@ -105,17 +104,17 @@ def _fit_with_order(fit: Fit, order: int, zeros: int | None) -> Fit | None:
     """The circuit of another order, if it explains the sweep and the evidence is on its side.
 
     The count of poles alone is not enough, since heavy loss blurs many poles into few. The two priors
-    are unlike, so a resonator's price is stated and not taken from them.
+    are unlike, so a fixed penalty for a resonator stands in for their Occam factors.
     """
     samples, is_higher = fit.problem.samples, order > fit.problem.prior.order
     count = most_zeros(samples, order) if is_higher or zeros is None else min(zeros, order)
     other = fit_folded(samples, order, count, thinned=False).fit
     ours, theirs = (each.reweighted(MISFIT_CORRELATION, CALIBRATION_MISFIT) for each in (fit, other))
     if is_higher:
-        is_better = log_likelihood_ratio(theirs, ours) > _PLACE_OF_A_RESONATOR
+        is_better = log_likelihood_ratio(theirs, ours) > _RESONATOR_PENALTY
     else:
         is_needless = _is_absurd(fit) and other.rms < POOR_MISFIT
-        is_better = is_needless or log_likelihood_ratio(ours, theirs) < _PLACE_OF_A_RESONATOR
+        is_better = is_needless or log_likelihood_ratio(ours, theirs) < _RESONATOR_PENALTY
     return other if is_better and other.errors.misfit < 2 * POOR_MISFIT else None
 
 
@@ -123,7 +122,7 @@ def _is_absurd(fit: Fit) -> bool:
     return bool(np.abs(fit.values.table[:, CONSTANT]).max() > 4 or not fit.errors.misfit < GROSS_MISFIT)
 
 
-def _looks_odd(fit: Fit, has_template: bool) -> bool:
+def _suggests_a_spare_resonator(fit: Fit, has_template: bool) -> bool:
     """A spare resonator is fitted as one that is far off tune or barely coupled."""
     prior = fit.problem.prior
     m0: Reals = fit.values.table[:, CONSTANT]

@@ -52,18 +52,20 @@ def describe(
         residual=estimate.fit.rms,
         zero_count=len(zeros),
     )
-    doubt_deg = np.degrees(3 * posterior.sigma.ports[:, THRU].sum() + _THRU_PER_MISFIT * fit.errors.misfit)
-    return replace(found, fit_rms=_fit_rms(found), warnings=_warnings(found, warnings, doubt_deg))
+    thru_error_deg = np.degrees(
+        3 * posterior.sigma.ports[:, THRU].sum() + _THRU_PER_MISFIT * fit.errors.misfit
+    )
+    return replace(found, fit_rms=_fit_rms(found), warnings=_warnings(found, warnings, thru_error_deg))
 
 
-def _warnings(found: Extraction, of_the_fit: list[str], doubt_deg: float) -> tuple[str, ...]:
+def _warnings(found: Extraction, of_the_fit: list[str], thru_error_deg: float) -> tuple[str, ...]:
     unequal = reciprocity_warnings(found.sweep)
     warnings = [*of_the_fit, *unequal]
     if found.reversed:
         warnings.insert(0, "the unit is mounted the other way round: port 1 of the analyser is at its L end")
     if found.sweep.mirrored:
         warnings.append(COPIED_NOTE)
-    if not unequal and abs(found.ports.thru_phase_deg) > max(_NOTABLE_THRU_DEG, doubt_deg):
+    if not unequal and abs(found.ports.thru_phase_deg) > max(_NOTABLE_THRU_DEG, thru_error_deg):
         warnings.append(thru_warning(found))
     if found.unseen:
         warnings.append(f"the sweep cannot see {', '.join(found.unseen)}, so their values are guesses")

@@ -16,7 +16,7 @@ FAINT_S21 = 0.03  # -30 dB: a level S21 under this is leakage
 _FAINTEST = 1e-5  # -100 dB: under the leakage of most benches
 _RECIPROCAL = 0.02  # in S; drift since a calibration leaves less
 _LEAST_REFLECTION = 0.05  # a filter reflects nearly all outside its band, even seen through 10 dB pads
-_EDGE = 0.98  # a sweep set to the band edges in hertz may miss them slightly in Omega
+_EDGE = 0.98  # in Omega: a sweep set to the band edges in hertz may miss them slightly in Omega
 
 
 class ExtractionError(InputError):

@@ -49,7 +49,10 @@ class _Thru:
 
 
 def fit_with_any_thru(fit: Fitter, sweep: Sweep, previous: Extraction | None) -> Extraction:
-    """``fit`` as it is; or, if that is poor and a long thru explains why, with the thru taken out first."""
+    """The extraction of ``sweep`` by ``fit``, with a long thru taken out first if that explains a poor one.
+
+    A thru that the ``previous`` extraction had is taken out at once. The result's ports include it.
+    """
     if sweep.one_path:
         return fit(sweep, previous)
     if previous is not None:
@@ -61,13 +64,13 @@ def fit_with_any_thru(fit: Fitter, sweep: Sweep, previous: Extraction | None) ->
     try:
         found = fit(sweep, None)
     except ExtractionError:
-        if better := _rescued(fit, sweep, POOR_MISFIT):
+        if better := _fit_with_long_thru(fit, sweep, POOR_MISFIT):
             return better
         raise
-    return (found.residual > POOR_MISFIT and _rescued(fit, sweep, found.residual / 2)) or found
+    return (found.residual > POOR_MISFIT and _fit_with_long_thru(fit, sweep, found.residual / 2)) or found
 
 
-def _rescued(fit: Fitter, sweep: Sweep, most_residual: float) -> Extraction | None:
+def _fit_with_long_thru(fit: Fitter, sweep: Sweep, most_residual: float) -> Extraction | None:
     if _breaks_orthogonality(sweep):
         forward = sweep.s.copy()
         forward[:, 0, 1], forward[:, 1, 1] = forward[:, 1, 0], 0
@@ -82,9 +85,8 @@ def _breaks_orthogonality(sweep: Sweep) -> bool:
     """Without loss, -S21^2 has the phase of S11 S22. Each skirt is tested apart, to show a delay."""
     s = sweep.s
     product = -s[:, 1, 0] * s[:, 0, 1] * np.conj(s[:, 0, 0] * s[:, 1, 1])
-    product = np.abs(product) ** 0.25 * np.exp(
-        1j * np.angle(product)
-    )  # loss bends it least far from the band
+    # Loss shifts that phase least in the stopband, so the weak points count for more.
+    product = np.abs(product) ** 0.25 * np.exp(1j * np.angle(product))
     power = np.cumsum(np.abs(s[:, 1, 0]) ** 2)
     skirts = np.split(product, [np.searchsorted(power, power[-1] / 2)])
     return any(abs(np.angle(skirt.sum())) > 2 * _WITHIN_REACH for skirt in skirts)

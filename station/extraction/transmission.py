@@ -9,9 +9,9 @@ from station.model.arrays import Complexes, Reals, loss_db
 
 BANDWIDTH_LEVELS_DB = (3, 20, 40, 60)  # those that datasheets quote
 
-_NULL_REACH = 0.25  # in Omega: how far to each side of a null its flanks are looked at
+_NULL_REACH = 0.25  # in Omega: the width of a null's flanks, short enough for the skirt to be near straight
 _DIP = 0.7  # a null lies 3 dB or more under its flanks
-_AGREEMENT = 0.1  # of the power on the flanks: the most that the model may miss there
+_AGREEMENT = 0.1  # of the power on the flanks: the model's error there must be 10 dB under it
 
 
 def bandwidths_hz(

@@ -17,7 +17,7 @@ from scipy.linalg import lapack
 from station.model.arrays import Complexes, Reals
 from station.model.traces import from_traces, to_traces
 
-_MAX_RELOCATIONS = 12
+_MAX_RELOCATIONS = 12  # only a bound on the time; the test below ends the loop
 _SETTLED = 0.8  # a relocation that leaves more than this share of the error is the last
 _LOSS_TRIALS = 40  # a first guess needs the loss no closer than this share of the sharpest pole's damping
 _LEAST_DAMPING = 1e-7  # keeps a pole off the axis, where it could land on a sample
@@ -103,9 +103,10 @@ def vector_fit(
     poles: Complexes | None = None,
     emphasis: Reals | None = None,
 ) -> RationalModel:
-    """Fit S, free of port lines, with a numerator of degree ``zeros`` in S21.
+    """Model-based vector fitting of ``s``, which has shape (frequencies, 2, 2) and no port lines.
 
-    ``poles`` is a first guess. ``emphasis`` weighs S21 at each frequency, to bring out deep zeros.
+    Returns the rational model with ``order`` shared poles and a numerator of degree ``zeros`` in S21.
+    ``poles`` is a first guess. ``emphasis`` weighs S21 at each ``omega``, to bring out deep zeros.
     """
     traces = to_traces(s)
     poles, _ = find_poles(omega, traces, spread_poles(order) if poles is None else poles, zeros=zeros)
@@ -135,6 +136,7 @@ class Numerator(NamedTuple):
 def fit_numerator(
     omega: Reals, through: Complexes, poles: Complexes, degree: int, emphasis: Reals | None
 ) -> Numerator:
+    """Weighted least squares for the numerator of S21 over known ``poles``, as a Chebyshev series."""
     weights = np.ones(len(omega)) if emphasis is None else emphasis
     columns, span = _over_poles(omega, poles, degree) * weights[:, None], np.abs(omega).max()
     series = least_squares(columns, through * weights)
@@ -155,10 +157,11 @@ def spread_poles(order: int) -> Complexes:
 def find_poles(
     omega: Reals, traces: Complexes, poles: Complexes, *, zeros: int | None = None, background: int = 0
 ) -> tuple[Complexes, float]:
-    """Relocate the poles until the fit stops improving; gives them and the rms error.
+    """The poles that the ``traces`` share and the rms error, by relocation from a first guess at them.
 
-    ``background`` is the degree of a polynomial added to each trace. A smooth port phase does not move
-    the poles, and the polynomial takes up the rest of its effect.
+    The method is that of Gustavsen and Semlyen (1999). ``zeros`` holds the degree of S21's numerator.
+    ``background`` is the degree of a polynomial added to each trace: a smooth port phase does not move the
+    poles, and the polynomial takes up the rest of its effect.
     """
     best = np.inf
     for _ in range(_MAX_RELOCATIONS):
@@ -184,7 +187,7 @@ def least_squares(columns: Complexes, targets: Complexes) -> Complexes:
 def _relocate(
     omega: Reals, traces: Complexes, poles: Complexes, zeros: int | None, background: int
 ) -> tuple[Complexes, float]:
-    """One step of Gustavsen and Semlyen (1999): find sigma such that sigma * trace has the old poles.
+    """One relocation: find sigma such that sigma * trace has the old poles.
 
     The zeros of sigma are the new poles. A QR factorisation eliminates each trace's own numerator.
     """

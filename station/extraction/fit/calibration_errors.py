@@ -11,10 +11,11 @@ _FAINTEST_SHAPE = 1e-3  # of the first; of an error at -50 dB it leaves less tha
 
 
 def calibration_errors(samples: Samples, traces: Complexes) -> Complexes:
-    """Independent changes of the traces, with shape (changes, 3, frequencies), to first order.
+    """A basis for the first-order effect of residual error terms on the model's ``traces``.
 
-    With complex weights of rms 1 they give each residual error term an rms of 1, as an echo of any delay
-    up to the longest.
+    Returns independent changes of the traces, with shape (changes, 3, frequencies). With complex weights of
+    rms 1 they give each of the seven error terms an rms of 1, as a reflection of any delay up to the longest.
+    The shapes over frequency are the principal components of those delays.
     """
     s11, s21, s22 = traces
     one, nil = np.ones_like(s11), np.zeros_like(s11)

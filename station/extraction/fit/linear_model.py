@@ -1,7 +1,7 @@
 """A fit linearised, with the calibration's residual errors among its unknowns.
 
-The search treats every smooth error alike, and distrusts it. With those errors as unknowns of their own,
-each point counts at its full worth. How large they are, and how far the unit is from its design, is learnt
+The search gives little weight to a smooth residual. With the calibration's errors as unknowns of their own,
+each point can count as independent. How large they are, and how far the unit is from its design, is learnt
 from the sweep (MacKay, "Bayesian interpolation", 1992).
 """
 
@@ -17,7 +17,8 @@ from station.extraction.fit.problem import State, as_real_rows
 from station.extraction.fit.solver import LEAST_LOSS, ROUNDING, Fit
 from station.model.arrays import Complexes, Reals
 
-# The least, first and greatest scale of the prior of each kind of unknown. The last is an rms in S.
+# The least, first and greatest factor on the prior's sigma, for each kind of unknown. They are assumed
+# bounds, between which the sweep decides. The last kind's is an rms in S.
 LEAST_SCALES, FIRST_SCALES, MOST_SCALES = np.transpose(
     [
         [0.02, 1, 2],  # detunings
@@ -30,7 +31,7 @@ LEAST_SCALES, FIRST_SCALES, MOST_SCALES = np.transpose(
 DISPERSION = slice(2, 4)
 _BEYOND_THE_CUBIC = 1e-3  # rms in S that bends of the usual size leave; by trial on waveguide cascades
 _ROUGH_POINTS = 250  # at most; with six numbers each, they outnumber the causes several times
-_INERTIA = 0.3  # of one unknown: it keeps the scale of a kind that the sweep does not see
+_PSEUDO_COUNT = 0.3  # weight of the last scale, in unknowns: it keeps that of a kind that does not show
 MOST_ROUNDS = 6  # of learning, of steps and of linearising; two or three of each are usual
 
 
@@ -67,13 +68,15 @@ class LinearModel:
         self._weigh(rows, estimate_noise_model(problem, left, _BEYOND_THE_CUBIC * min(bends, 1) ** 2).weights)
 
     def learn_scales(self, scales: Reals) -> Reals:
-        """MacKay's fixed point: a kind's variance is its sum of squares over the number that are seen."""
+        """MacKay's fixed point: a kind's variance is its sum of squares over its well-determined count."""
         pull = self._pull(self._start, self._fit.state)
         for _ in range(MOST_ROUNDS):
             root = self._root(scales)
             causes = self._start + self._step(root, scales, self._start, pull)
             seen = self._kinds @ (1 - np.sum(root**2, axis=0) * self._prior_precision(scales))
-            variances = (self._kinds @ causes**2 + _INERTIA * scales**2) / (np.maximum(seen, 0) + _INERTIA)
+            variances = (self._kinds @ causes**2 + _PSEUDO_COUNT * scales**2) / (
+                np.maximum(seen, 0) + _PSEUDO_COUNT
+            )
             scales, last = np.clip(np.sqrt(variances), LEAST_SCALES, MOST_SCALES), scales
             if np.allclose(scales, last, rtol=0.2, atol=0):
                 break
@@ -126,7 +129,7 @@ class LinearModel:
         return half.T @ half
 
     def _weigh(self, rows: Reals, weights: Reals, every: int = 1) -> None:
-        """Take in the samples, or only one in ``every`` of them."""
+        """Form the information matrix from the samples, or from only one in ``every`` of them."""
         self._every, self._weights = every, weights[:, ::every]
         by_point = rows.view(complex).reshape(len(rows), *weights.shape)
         self._weighted = as_real_rows(by_point[:, :, ::every] * self._weights)

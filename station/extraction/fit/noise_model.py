@@ -19,10 +19,10 @@ FOLDED_MISFIT = 2e-3  # what real couplings in another form than the filter's ow
 POOR_MISFIT = 0.01  # a tenth of the reflection at 20 dB of return loss; it is warned of
 GROSS_MISFIT = 0.05  # half of that reflection; it is refused
 
-_UNSEEN_MISFIT = 1e-5, 1e-4  # its least and most: a field solver's error, and the best calibration's
-_STOPBAND_ERROR = 0.1  # the share of S21 that even a good model may miss, deep in the stopband
-_STOPBAND_GAIN = 300  # but no more than this many times its error in the passband
-_LEAST_REACH = 2.4  # in Omega: a little beyond twice the band over which a fit is judged
+_UNSEEN_MISFIT = 1e-5, 1e-4  # assumed where none shows: from a field solver's error to the best calibration's
+_STOPBAND_ERROR = 0.1  # assumed share of S21 that a good model may miss, deep in the stopband
+_STOPBAND_GAIN = 300  # a closer model is assumed to miss less: this many times its misfit, as a share
+_LEAST_REACH = 2.4  # in Omega: full weight reaches past |Omega| = 2, up to which fit_rms is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +35,12 @@ class NoiseModel:
 
 
 def estimate_noise_model(problem: Problem, state: State, far_misfit: float | None = None) -> NoiseModel:
-    """A smooth error as large as the noise could be there unseen, so one is assumed.
+    """The noise, the misfit and each sample's weight, from the residual of ``state``.
 
-    A model with the calibration's errors in it has none, and gives instead the ``far_misfit`` that it may
-    have at the edge of the resonances' reach. That is a fourth power, so it vanishes in the band.
+    A smooth error as large as the noise would not show in the residual, so one is assumed. A model that has
+    the calibration's errors among its unknowns needs no such allowance. It gives ``far_misfit`` instead: the
+    rms that it may miss one half bandwidth past the outermost resonance, which falls as Omega^4 toward the
+    band.
     """
     prior, samples = problem.prior, problem.samples
     omega, points = samples.omega, len(samples.omega)
@@ -66,10 +68,9 @@ def estimate_noise_model(problem: Problem, state: State, far_misfit: float | Non
 
 
 def _split(state: State, counted: Reals, floor: float) -> tuple[float, float]:
-    """The power of the noise and of the misfit: what neighbouring points share is misfit."""
-    residual = (
-        state.residual * counted * np.abs(state.boxes.lines) / state.boxes.lines
-    )  # as it is at the filter
+    """The power of the noise and of the misfit, which is the residual's autocorrelation at one point."""
+    lines = state.boxes.lines
+    residual = state.residual * counted * np.abs(lines) / lines  # without the lines' phase
     count = np.sum(counted**2)
     power = np.sum(np.abs(residual) ** 2) / count
     shared = np.sum(residual[:, 1:] * residual[:, :-1].conj()).real / count

@@ -1,4 +1,4 @@
-"""The last word on a fit: its unknowns and their errors, once the bench's own errors are allowed for."""
+"""The posterior of a fit: its unknowns and their covariance, with the calibration's errors allowed for."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ from station.extraction.fit.solver import Fit
 from station.model.arrays import Reals
 
 # These make the error bars cover at their nominal rate in tests/benchmarks/extraction_errors.py.
-_EVIDENCE_IF_REAL = 2, 10  # for dispersion or calibration error: what noise often gives, and seldom
-_CAUTION = np.array([2, 1, 1.2, 1.5, 1])  # what the sweep does not show may be larger than what it does
+_EVIDENCE_IF_REAL = 2, 10  # from a score that noise often gives to one that it seldom does
+_PRIOR_WIDENING = np.array([2, 1, 1.2, 1.5, 1])  # by kind: errors that do not show may exceed those that do
 _UNSEEN_DISPERSION = np.array([0.2, 0.1])  # the scales of slopes and bends that a real unit may hide
 
 
@@ -42,15 +42,20 @@ class Posterior:
 
 
 def posterior_of(fit: Fit) -> Posterior:
-    """The most probable values near a converged fit, and their covariance, by empirical Bayes."""
+    """The posterior mode near a converged ``fit``, and its covariance, by empirical Bayes.
+
+    The calibration's residual errors join the unknowns, and the width of each kind's prior is the one that
+    maximises the evidence (MacKay, "Bayesian interpolation", 1992). The covariance is the Laplace
+    approximation under somewhat wider priors, plus the effect of the reactance slopes, which no sweep shows.
+    """
     model, scales, fit = _converged(fit)
 
     # A real structure on a real bench shows some dispersion or calibration error; a bare matrix shows none.
     bare = np.concatenate([scales[: DISPERSION.start], LEAST_SCALES[DISPERSION.start :]])
-    realness = np.interp(model.evidence(scales) - model.evidence(bare), _EVIDENCE_IF_REAL, [0, 1])
-    scales = scales * _CAUTION
-    scales[DISPERSION] = np.maximum(scales[DISPERSION], realness * _UNSEEN_DISPERSION)
-    rescalings = realness * _rescalings(fit)
+    real_weight = np.interp(model.evidence(scales) - model.evidence(bare), _EVIDENCE_IF_REAL, [0, 1])
+    scales = scales * _PRIOR_WIDENING
+    scales[DISPERSION] = np.maximum(scales[DISPERSION], real_weight * _UNSEEN_DISPERSION)
+    rescalings = real_weight * _reactance_slope_errors(fit)
     covariance = rescalings.T @ rescalings
     covariance[np.ix_(fit.free, fit.free)] += model.covariance(scales)
     return Posterior(fit, covariance)
@@ -73,7 +78,7 @@ def _converged(start: Fit) -> tuple[LinearModel, Reals, Fit]:
         first = first or (model, scales, start)
         state, has_arrived = model.descend(scales)
         if not np.std(state.residual) < np.std(start.state.residual) + GROSS_MISFIT:
-            break  # diverged: a step along a curved valley adds less
+            break  # it has diverged; overshooting a curved valley adds less
         fit = Fit.at(fit.problem, state)
         if has_arrived:
             return model, scales, fit
@@ -81,7 +86,7 @@ def _converged(start: Fit) -> tuple[LinearModel, Reals, Fit]:
     return first
 
 
-def _rescalings(fit: Fit) -> Reals:
+def _reactance_slope_errors(fit: Fit) -> Reals:
     """For each resonator, how the unknowns change with one standard deviation of its reactance slope.
 
     No sweep shows that slope, since the matrix is normalised to it. But a screw alters it, by about

@@ -21,15 +21,16 @@ from station.model.response import Pattern
 CONSTANT, SLOPE, CURVATURE, CUBIC, LOSS = range(5)
 TERMS = 5
 
-DETUNING_SIGMA = 1.5  # in M0: extraction is meant for units detuned by up to twice this
+# The priors, in M0. They state what is assumed of real filters.
+DETUNING_SIGMA = 1.5  # extraction is meant for units detuned by up to twice this
 COUPLING_SIGMA = 0.15  # three times a machined coupling's error, to leave room for its screw
 STRAY_SIGMA = 0.05  # a leak as strong as a weak cross coupling
 IMPLAUSIBLE_COUPLING_ERROR = 0.2  # an error that a machined coupling seldom has
-DETUNED = 0.5  # from here a resonance may be narrow, or far from the band
-UNINFORMATIVE_SIGMA = 5.0  # wide enough to say nothing
-_LEAST_PARTS = 0.2  # a weak coupling may be the difference of electric and magnetic parts this large
+DETUNED = 0.5  # from this detuning, a resonance may be narrow or far from the band
+UNINFORMATIVE_SIGMA = 5.0  # several times any entry of a normalised matrix
+_LEAST_SLOPING_PART = 0.2  # a weak coupling may be the difference of electric and magnetic ones so large
 _CROSS_COUPLING = 0.4  # those of the public filters run from 0.01 to 0.45
-_OWN_SLOPE = 0.025  # what a coupling has from its own shape, however narrow the band
+_OWN_SLOPE = 0.025  # the slope that a coupling has from its own shape, however narrow the band
 _WIDE_BAND = 0.05  # fractional; what slopes cannot mimic goes as its square, here about 0.001
 _CURVE_SAMPLES = 33  # ample for a spline through a cubic
 NEGLIGIBLE = 1e-6  # in S or in M: the rounding of a file with six digits
@@ -87,7 +88,7 @@ class ParameterPrior:
             if first == second:  # a slope here would only rescale the resonator's other entries
                 row[:LOSS] = DETUNING_SIGMA, 0, natural / 2, 8 * natural**2
             else:
-                size = max(abs(value), _LEAST_PARTS)
+                size = max(abs(value), _LEAST_SLOPING_PART)
                 slope = 0.05 * abs(design.slopes.get(entry, 0.0)) + natural * size / 2
                 row[:CUBIC] = COUPLING_SIGMA, slope, 4 * natural * (slope + 5 * natural * size)
         prior = cls._of(design, band, sigma)

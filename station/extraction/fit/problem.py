@@ -21,7 +21,7 @@ from station.model.response import (
 
 # Most of a smooth error, such as a calibration's, is absorbed by the fit and never shows in the residual.
 # So that it is not taken for slopes, which would move M0, a misfit counts as very few independent values.
-MISFIT_CORRELATION = 0.4
+MISFIT_CORRELATION = 0.4  # share of the sweep; 15 independent values in three complex traces
 SHORT_MISFIT_CORRELATION = 0.05  # for a first guess, and where no design says what the slopes are
 
 

@@ -14,15 +14,15 @@ from station.extraction.fit.problem import Problem, State, as_real_rows
 from station.model.arrays import Reals
 
 _SETTLED = 3e-4  # in M0: under the least move that a screw can make
-LEAST_LOSS = 1e-9  # a Q must be positive and finite
+LEAST_LOSS = 1e-9  # keeps a Q positive and finite
 ROUNDING = 1e-14  # added to a unit diagonal, so that rounding cannot make a precision singular
-_LOSS_SIGMA = 0.3  # of a resonator's loss about the mean of all, as a share of that mean
+_LOSS_SIGMA = 0.3  # assumed scatter of the resonators' losses, as a share of their mean
 _DAMPINGS = (0.0, *10.0 ** np.arange(-9, 2))  # Marquardt's, tried in turn
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A state with its errors and its prior. Vectors here hold only the unknowns that are not held."""
+    """A state with its noise model and its prior. Vectors here hold only the unknowns that are not held."""
 
     problem: Problem
     state: State
@@ -72,7 +72,7 @@ class Fit:
         return np.vstack([self.problem.common_errors[:, self.free], self.is_loss])
 
     def own_sigmas(self, sigma: Reals) -> Reals:
-        """These sigmas, but of the losses they ask only that they be alike."""
+        """These sigmas of each unknown's own error, but for the losses, whose own is their scatter."""
         loss = self.values.vector[self.free][self.is_loss].mean()
         return np.where(self.is_loss, _LOSS_SIGMA * loss + self.errors.misfit + NEGLIGIBLE, sigma)
 
@@ -126,9 +126,14 @@ class Fit:
 
 
 def refine(problem: Problem, start: State, *, steps: int = 40, roughly: bool = False) -> Fit:
-    """Stops when a step would gain little and, unless ``roughly``, would hardly move M0 either.
+    """The maximum a posteriori fit of ``problem`` near ``start``, by Levenberg-Marquardt.
 
-    The weights follow the residual, so a poor start leans on the prior and lets go as the fit improves.
+    It minimises the chi-squared of the weighted residual and of the Gaussian prior together. The weights are
+    estimated again from the residual after each step, so a poor start leans on the prior and lets go as the
+    fit improves.
+
+    It stops after ``steps``, or when a step would gain less than 1 in chi-squared and, unless ``roughly``,
+    would hardly move M0 either. Returns the last fit, converged or not.
     """
     fit, easiest = Fit.at(problem, start), 0
     for _ in range(steps):
@@ -139,7 +144,7 @@ def refine(problem: Problem, start: State, *, steps: int = 40, roughly: bool = F
                 return fit
             trial = _moved(fit, fit.state, step)
             if fit.cost(trial) > cost - step @ downhill / 2:
-                # Near-equivalent circuits lie along curved valleys; a second step regains the floor.
+                # Near-equivalent circuits lie along curved valleys; a second step returns to the valley.
                 again = _moved(fit, trial, _step(fit, trial, fit.downhill(trial), _DAMPINGS[level]))
                 trial = min(trial, again, key=fit.cost)
             if fit.cost(trial) < cost:

@@ -25,11 +25,14 @@ from station.network.mvf import RationalModel, fit_numerator
 _FARTHEST_ZERO = WINDOW + 0.5  # in Omega; one farther outside the fitted span only tilts S21, as slopes do
 _USUAL_ORDER = 8  # to find the band by; from order 3 up, it is then within 50%
 _STEEP = 0.1  # a slope that puts a zero within six half bandwidths
-_TRUE_POLE_GAIN = 15  # a missing pole cuts the error by more than this; one that mops up misfit, by less
+_TRUE_POLE_GAIN = 15  # rule of thumb: a true pole cuts the rms error by more, and a spare one by less
 
 
 def estimate_band(sweep: Sweep, order: int, center_hz: float | None, bandwidth_hz: float | None) -> Band:
-    """Fill in what is not given. The band only sets the scale of the matrix, not the quality of the fit."""
+    """The band, with the centre or bandwidth that is not given taken from the passband's edges.
+
+    The band only sets the scale of the matrix, not the quality of the fit.
+    """
     if center_hz is None or bandwidth_hz is None:
         if not transmits(sweep, np.ones(len(sweep.frequency_hz), dtype=bool)):
             raise no_transmission(sweep.s[:, 1, 0])
@@ -75,7 +78,7 @@ def has_steep_slope(fit: Fit) -> bool:
 
 
 def most_zeros(samples: Samples, order: int) -> int:
-    """The roots near the band of the lowest numerator of S21 that does about as well as any."""
+    """An upper bound on the zeros: the near roots of the lowest numerator that fits S21 about as well."""
     deembedded = _best_deembedded_fit(samples, order)
     bare, emphasis = deembedded.samples, stopband_emphasis(deembedded.samples, deembedded.error)
     fits = [
@@ -88,7 +91,11 @@ def most_zeros(samples: Samples, order: int) -> int:
 
 
 def estimate_order(samples: Samples, stated: int) -> int | None:
-    """The number of poles past which more gain little, sought from ``stated``; None if none fits."""
+    """The filter's order, as the number of poles past which a rational fit gains little.
+
+    The search begins at ``stated``. Returns None if no order fits. It is only a first count, which the
+    evidence for the circuits may overrule.
+    """
     fits: dict[int, RationalModel] = {}
 
     def error(order: int) -> float:

@@ -9,15 +9,15 @@ from station.model.arrays import Complexes, Reals
 from station.model.port_delay import phase_slope
 from station.network.mvf import find_poles, least_squares, partial_fractions, spread_poles
 
-_BACKGROUNDS = (7, 4, 3, 3, 3)  # the degree of the polynomial that stands in for the phase still unknown
+_BACKGROUNDS = (7, 4, 3, 3, 3)  # by round: the degree of a polynomial that takes up the phase still unknown
 _PHASE_SETTLED = 0.03  # radians across the sweep; the fit takes it from there
 
 
 def delay_from_reflections(samples: Samples, *, bent: bool) -> Reals:
-    """The lines' delays, roughly.
+    """The lines' delays, roughly, from the group delay of each reflection in the stopband.
 
-    ``bent`` trusts the ends of the sweep to show how the delay varies, which a long waveguide needs
-    and a far-detuned resonator can upset.
+    With ``bent``, the ends of the sweep also give the slope of that delay. A long waveguide needs it, but a
+    far-detuned resonator can upset it.
     """
     ports = np.zeros((2, PORT_TERMS))
     ports[samples.measured[::2], 1:3] = [_rough_delay(samples, trace, bent) for trace in samples.reflections]
@@ -41,11 +41,13 @@ def delay_from_det_s(samples: Samples, order: int) -> Reals:
 
 
 def deembed(samples: Samples, order: int, guess: Reals) -> tuple[Reals, Complexes, float]:
-    """The lines' coefficients, the filter's poles, and the error of a fit with those poles.
+    """Estimate the port lines of a filter of this ``order``, from a ``guess`` at their delays.
 
-    The poles do not depend on the lines, so they are found first. The line at a port is then the
-    smooth phase whose removal leaves that reflection rational. Without S22, the second line is the
-    phase that S21 has beyond that of its poles.
+    Returns the error boxes' coefficients, the filter's poles, and the rms error of a fit with those poles.
+
+    The poles do not depend on the lines, so vector fitting finds them first. The line at a port is then the
+    smooth phase whose removal leaves that reflection rational. Without S22, the second line is the phase that
+    S21 has beyond that of its poles.
     """
     offset = samples.offset
     basis = port_basis(offset)

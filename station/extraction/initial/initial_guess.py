@@ -24,8 +24,8 @@ from station.model.entries import entry_name, entry_nodes
 from station.network.equivalents import prior_distance, reductions
 from station.network.reduction import Section, folded
 
-_CLOSE = 0.1  # rms error of a start that Gauss-Newton can take from there
-_DAMPINGS = (0.8, 0.4, 0.2, 0.1, 0.04)  # extra losses, halved each time down to about a real one
+_CLOSE = 0.1  # rms in S, a rule of thumb: from a worse start, Gauss-Newton needs loss continuation
+_ADDED_LOSSES = (0.8, 0.4, 0.2, 0.1, 0.04)  # in Omega, halved each time down to about a real one
 _FARTHEST_DETUNING = 2 * DETUNING_SIGMA + 0.5  # a little beyond what extraction is meant for
 _GUESSES = 5  # at the tuning of lost resonators; each takes as long as a whole extraction
 
@@ -49,11 +49,17 @@ def folded_guess(deembedded: DeembeddedFit) -> tuple[ParameterPrior, Parameters]
 
 
 def initial_guesses(
-    problem: Problem, views: Iterable[DeembeddedFit], last: Parameters | None
+    problem: Problem, rational_fits: Iterable[DeembeddedFit], last: Parameters | None
 ) -> Iterator[tuple[State, DeembeddedFit]]:
-    """Starts in the design's form, from the quickest to the last resorts. Most sweeps need only the first."""
+    """Starting points for ``problem`` in its design's form, each with the rational fit that it came from.
+
+    They run from the quickest to the last resorts, and most sweeps need only the first. For each of
+    ``rational_fits`` they are its exact reduction, then loss continuation from the unit's ``last`` values and
+    from a two-sided reduction. Last come the design itself, and random tunings of the resonators that neither
+    port shows.
+    """
     prior, seen = problem.prior, []
-    for deembedded in views:
+    for deembedded in rational_fits:
         seen.append(deembedded)
         start = _reduced(prior.design, deembedded.transversal, deembedded.zeros)
         state = with_s21_sign(problem, prior.values(*start, deembedded.loss, deembedded.ports))
@@ -67,7 +73,7 @@ def initial_guesses(
             joined = _two_sided_reduction(prior, deembedded, deembedded.zeros[:0])[0]
             yield _loss_continuation(problem, deembedded, joined), deembedded
 
-    deembedded = min(seen, key=lambda view: view.error / np.ptp(view.samples.omega) ** 2)
+    deembedded = min(seen, key=lambda each: each.error / np.ptp(each.samples.omega) ** 2)
     start_values, unobservable = _two_sided_reduction(prior, deembedded, deembedded.zeros)
     yield _loss_continuation(problem, deembedded, replace(start_values, table=prior.mean.table)), deembedded
     random = np.random.default_rng(0)
@@ -154,7 +160,7 @@ def _loss_continuation(problem: Problem, deembedded: DeembeddedFit, start: Param
     sigma.ports[:, :2] = 0.1, 0.02
     values = Parameters(start.table * (sigma.table > 0), np.zeros((2, PORT_TERMS)))
     values.table[prior.resonators, LOSS] = deembedded.loss
-    for damping in _DAMPINGS:
+    for damping in _ADDED_LOSSES:
         points = min(int(np.ptp(samples.omega) / damping) + 20, 120)
         omega = np.linspace(samples.omega[0], samples.omega[-1], points)
         damped = replace(

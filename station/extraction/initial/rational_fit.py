@@ -60,23 +60,24 @@ class DeembeddedFit:
 def deembedded_fits(
     samples: Samples, order: int, zeros: int, ports: Reals | None = None
 ) -> Iterator[DeembeddedFit]:
-    """One de-embedded fit after another, each by a view that may succeed where the last did not.
+    """De-embed and vector-fit the ``samples``, lazily, over one span after another.
 
-    A wide view takes in far-detuned resonators; a narrow one shuts out spurious resonances.
-    A sweep too narrow to show the lines' delay at its ends gets two more guesses at it.
-    ``ports`` are those of an earlier sweep, which the first view starts from.
+    Each fit has ``order`` poles and this many transmission ``zeros``. A wide span takes in far-detuned
+    resonators, and a narrow one shuts out spurious resonances. A sweep too narrow to show the lines' delay at
+    its ends gets two more guesses at it. ``ports`` are the error boxes of an earlier sweep, which the first
+    fit starts from.
     """
 
-    def view(reach: float) -> Samples:
+    def within(reach: float) -> Samples:
         near = samples.select(np.abs(samples.omega) <= reach)
         return (near if len(near.omega) >= least_points(order) else samples).thinned(100 + 14 * order)
 
-    usual = view(4.0)
+    usual = within(4.0)
     yield DeembeddedFit.of(
         usual, order, zeros, delay_from_reflections(usual, bent=False) if ports is None else ports
     )
     for reach, bent in ((WINDOW, True), (2.2, False)):
-        yield DeembeddedFit.of(view(reach), order, zeros, delay_from_reflections(view(reach), bent=bent))
+        yield DeembeddedFit.of(within(reach), order, zeros, delay_from_reflections(within(reach), bent=bent))
     if samples.is_narrow:
         if samples.measured.all():
             yield DeembeddedFit.of(usual, order, zeros, delay_from_det_s(samples, order))
@@ -84,6 +85,7 @@ def deembedded_fits(
 
 
 def least_points(order: int) -> int:
+    """About three for each pole, and some for the lines."""
     return 3 * order + 8
 
 

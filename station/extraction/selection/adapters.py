@@ -1,7 +1,8 @@
 """Adapters outside the calibration, added to the model where the sweep shows their echoes.
 
 A mismatch that is the same at all frequencies is exactly an error of the outer resonator and its port
-coupling. It can be told from one only if its echo turns as the frequency rises.
+coupling. It can be told from one only if the phase of its reflection, its echo, changes with frequency.
+A ``turn`` here is that change, in radians per half bandwidth.
 """
 
 from dataclasses import replace
@@ -35,9 +36,10 @@ _LIKELY = DECISIVE / 2  # odds of twenty to one; none of 87 simulated benches wi
 
 
 def with_adapters(fit: Fit) -> Fit:
-    """The fit with an adapter at each port, if that is decisively better than with none.
+    """The fit with an adapter at each port, if its Bayes factor over ``fit`` is decisive; else ``fit``.
 
-    Where one shows, the other port is likely to have one too, however little of it shows.
+    A score test over a grid of delays finds each port's likeliest echo. Where one shows, the other port is
+    likely to have one too, however little of it shows.
     """
     if fit.values.ports[:, ECHO:].any() or not CALIBRATION_MISFIT < fit.errors.misfit < 3 * ECHO_SIGMA:
         return fit
@@ -59,7 +61,7 @@ def with_adapters(fit: Fit) -> Fit:
 
 
 def with_nearer_adapters(fit: Fit) -> Fit:
-    """The fit with each echo where the sweep, at its full worth, puts it; with none, unless they are likely.
+    """The fit with the likeliest pair of echoes in the linear model; with none, unless they are likely.
 
     An echo that turns slowly leaves no misfit, since the outer entries' slopes and bends absorb it. But it
     makes those far larger than the inner entries', so the test is whether all could then be smaller.
@@ -77,8 +79,8 @@ def with_nearer_adapters(fit: Fit) -> Fit:
     ports[:, ECHO:] = 0
     ports[:, ECHO:ECHO_SHAPE], ports[:, ECHO_SHAPE] = best.parts, best.turns
 
-    lead = best.evidence - max(trial.evidence_of_none for trial in trials)
-    if not (fit.problem.prior.has_echoes or (lead > _LIKELY and _has_adapter(ports))):
+    score = best.evidence - max(trial.evidence_of_none for trial in trials)
+    if not (fit.problem.prior.has_echoes or (score > _LIKELY and _has_adapter(ports))):
         return fit
     start = held.problem.evaluate(Parameters(fit.values.table, ports))
     return with_echoes_set_free(refine(held.problem, start, steps=15, roughly=True))

@@ -24,10 +24,10 @@ _ROUNDS = 4  # a comparison needs the scales only roughly
 
 
 def refit_empirical_bayes(fit: Fit) -> Fit:
-    """The fit again, under priors as wide as this unit's errors."""
+    """The fit again, with the prior of each kind of unknown rescaled to maximise the evidence."""
     fit = _rescaled(fit, _best_scales(fit))
     if fit.errors.misfit > CALIBRATION_MISFIT:
-        # A misfit loosens the data's hold, so a dispersion far from the design's can go unfound.
+        # A misfit lowers the weights, so the prior can hide a dispersion that is far from the design's.
         loose = _rescaled(fit, np.array([1, 1, *MOST_SCALES[DISPERSION]]))
         if log_bayes_factor(loose, fit) > DECISIVE:
             return _rescaled(loose, _best_scales(loose))
@@ -74,7 +74,11 @@ def _occam_penalty(fit: Fit) -> float:
 
 
 def log_bayes_factor(one: Fit, other: Fit) -> float:
-    """Twice the log of the Bayes factor of the first fit over the second, on the same samples."""
+    """Twice the log of the Bayes factor of ``one`` fit over the ``other``, on the same samples.
+
+    Each evidence is a Laplace approximation: the likelihood at the fit, times an Occam factor for the share
+    of the prior that the sweep leaves. A positive score favours ``one``.
+    """
     one, other = _weighted_alike(one, other)
     return log_likelihood_ratio(one, other) + _occam_penalty(other) - _occam_penalty(one)
 
@@ -89,7 +93,7 @@ def log_likelihood_ratio(one: Fit, other: Fit) -> float:
 
 
 def softened_odds(score: float) -> float:
-    """The odds of a rival with this score, in the root: the priors behind a score are rough."""
+    """The square root of the odds that a score implies, since the priors behind it are rough."""
     return float(np.exp(score / 4))
 
 

@@ -35,7 +35,10 @@ class Estimate:
 
 
 def fit_folded(samples: Samples, order: int, zeros: int, *, thinned: bool = True) -> Estimate:
-    """The folded form, for a filter with no template. Misfit sets its error, so few points will do."""
+    """Fit the folded form with this ``order`` and number of ``zeros``, for a filter with no template.
+
+    Misfit sets its error, so the samples are ``thinned`` unless it is to be compared with a fit to them all.
+    """
     fitted = samples.thinned(120 + 16 * order) if thinned else samples
     attainable = FOLDED_MISFIT * np.abs(samples.traces[1]).max()  # a weak signal needs as close a fit
 
@@ -49,7 +52,10 @@ def fit_folded(samples: Samples, order: int, zeros: int, *, thinned: bool = True
 
 
 def fit_warm_start(prior: ParameterPrior, samples: Samples, last: Parameters, last_error: float) -> Estimate:
-    """The fit to a later sweep of a unit whose last fit, of rms ``last_error``, is known."""
+    """Fit a later sweep of a unit, starting from its ``last`` values, whose rms error was ``last_error``.
+
+    If that start is too far off or ends badly, the search is that of a first sweep.
+    """
     problem, last = Problem.of(prior, samples), known_adapters(last)
 
     attainable = min(last_error, 4 * CALIBRATION_MISFIT) / 2  # the bench is as it was
@@ -58,8 +64,8 @@ def fit_warm_start(prior: ParameterPrior, samples: Samples, last: Parameters, la
         state = problem.evaluate(last)
         if np.std(state.residual) < _WARM_START_RMS:
             yield with_adapters(refine(problem, state, steps=12, roughly=True)), attainable
-        views = deembedded_fits(samples, prior.order, len(design_zeros(prior.design)), last.ports)
-        for fit, error in design_attempts(problem, views, last):
+        rational_fits = deembedded_fits(samples, prior.order, len(design_zeros(prior.design)), last.ports)
+        for fit, error in design_attempts(problem, rational_fits, last):
             yield fit, max(error, attainable)
 
     return nearest_equivalent(Multistart(attempts()).finish().estimate(), last)
@@ -76,11 +82,11 @@ class Multistart:
 
     @property
     def is_good(self) -> bool:
+        """Whether the best leaves only noise, and at most three times the attainable misfit."""
         noise = self.best.problem.samples.floor
         allowed = 1.5 * noise**2 + 9 * max(self._attainable**2 - noise**2, 0) + 1e-8
-        return self.best.rms**2 < min(allowed, 2 * noise**2 + POOR_MISFIT**2) and not misses_a_resonance(
-            self.best
-        )
+        is_close = self.best.rms**2 < min(allowed, 2 * noise**2 + POOR_MISFIT**2)
+        return is_close and not misses_a_resonance(self.best)
 
     def advance(self) -> None:
         attempt = None if self.is_done else next(self._attempts, None)
@@ -140,9 +146,10 @@ def nearest_equivalent(estimate: Estimate, last: Parameters | None) -> Estimate:
 
 
 def design_attempts(
-    problem: Problem, views: Iterable[DeembeddedFit], last: Parameters | None
+    problem: Problem, rational_fits: Iterable[DeembeddedFit], last: Parameters | None
 ) -> Iterator[Attempt]:
-    for state, deembedded in initial_guesses(problem, views, last):
+    """A rough fit from each initial guess in turn, with the adapters of the ``last`` sweep held."""
+    for state, deembedded in initial_guesses(problem, rational_fits, last):
         if last is not None and last.ports[:, ECHO:].any():
             ports = np.hstack([state.values.ports[:, :ECHO], last.ports[:, ECHO:]])
             state = problem.evaluate(Parameters(state.values.table, ports))

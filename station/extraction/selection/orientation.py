@@ -1,7 +1,7 @@
 """Which way round the unit is mounted.
 
-An equal-ripple response looks the same from both ends. What gives a reversed unit away is its loss and
-dispersion, and that forwards its detuning needs errors in the couplings as well.
+An equal-ripple response looks the same from both ends. A reversed unit shows in its loss and dispersion.
+It also shows when detuned: read forwards, it needs errors in the couplings as well as in the resonators.
 """
 
 from dataclasses import replace
@@ -31,13 +31,17 @@ _CLEARLY_REVERSED = DECISIVE + 2  # odds of a thousand to one, since most units 
 
 
 def fit_either_orientation(prior: ParameterPrior, samples: Samples) -> Estimate:
-    """The finished fit in the design's form: forwards, unless it is clearly better backwards."""
-    views, same_views = tee(deembedded_fits(samples, prior.order, len(design_zeros(prior.design))))
-    forward = Multistart(design_attempts(Problem.of(prior, samples), views, None))
+    """Fit a first sweep in the form of the ``prior``'s design, strays included, mounted either way round.
+
+    The two searches run in step, and their Bayes factor decides. Unless the reversed fit wins clearly, it is
+    kept as an alternative to the forward one, with its odds.
+    """
+    rational_fits, same_fits = tee(deembedded_fits(samples, prior.order, len(design_zeros(prior.design))))
+    forward = Multistart(design_attempts(Problem.of(prior, samples), rational_fits, None))
     if _is_symmetric(prior.design):
         return with_strays(nearest_equivalent(forward.finish().estimate(), None), None)
 
-    mirrored = (view.flipped() for view in same_views)
+    mirrored = (each.flipped() for each in same_fits)
     backward = Multistart(design_attempts(Problem.of(prior, samples.flipped()), mirrored, None))
     while not (forward.is_done or backward.is_good):
         forward.advance()
@@ -50,13 +54,13 @@ def fit_either_orientation(prior: ParameterPrior, samples: Samples) -> Estimate:
 
     behind = nearest_equivalent(backward.estimate(), None)
     refitted = refit_empirical_bayes(ahead.fit)
-    lead = log_bayes_factor(refit_empirical_bayes(behind.fit), refitted)
-    if lead > _CLEARLY_REVERSED or ahead.fit.problem.prior.entries != prior.entries:
+    score = log_bayes_factor(refit_empirical_bayes(behind.fit), refitted)
+    if score > _CLEARLY_REVERSED or ahead.fit.problem.prior.entries != prior.entries:
         behind = with_strays(behind, None)
-        lead = log_bayes_factor(refit_empirical_bayes(behind.fit), refitted)
-    if lead > _CLEARLY_REVERSED and not _has_lost_a_resonator(behind):
+        score = log_bayes_factor(refit_empirical_bayes(behind.fit), refitted)
+    if score > _CLEARLY_REVERSED and not _has_lost_a_resonator(behind):
         return replace(behind, is_reversed=True)
-    odds = float(np.exp(min(lead - _CLEARLY_REVERSED / 2, 0) / 2))
+    odds = float(np.exp(min(score - _CLEARLY_REVERSED / 2, 0) / 2))
     return replace(
         ahead, alternatives=(*ahead.alternatives, (behind.fit.problem.prior.matrix(behind.fit.values), odds))
     )

@@ -1,4 +1,4 @@
-"""The simplest folded model that a sweep supports: zeros, cross couplings, slopes and bends earn a place.
+"""The simplest folded model that a sweep supports: a zero, cross coupling, slope or bend needs evidence.
 
 A coupling across one resonator and the slopes beside it can give the very same response, and both can
 mimic a wide band or a poor connector. Given them all, a fit draws a closer curve and a less true matrix.
@@ -27,7 +27,11 @@ _Terms = tuple[int | slice, int | slice]  # of the table of unknowns
 
 
 def fewest_zeros(samples: Samples, order: int) -> tuple[Fit, int]:
-    """The fit with the fewest zeros that keeps every null of the sweep and that no more would better."""
+    """The folded fit with the fewest transmission zeros that the sweep needs, and their number.
+
+    It must keep every null that the sweep bears out, and the fit with the most zeros must not be decisively
+    better.
+    """
     most = most_zeros(samples, order)
     fullest = fit_folded(samples, order, most).fit
     if not most:
@@ -44,10 +48,10 @@ def fewest_zeros(samples: Samples, order: int) -> tuple[Fit, int]:
 
 
 def simplified(fit: Fit) -> Estimate:
-    """The fit without each cross coupling, and then the bends and slopes, that the sweep does not demand.
+    """Backward elimination on a folded ``fit``: of cross couplings one by one, then of bends and slopes.
 
-    The outermost cross coupling stays, since it sets the number of zeros. Where a choice was close, the
-    other matrix is an alternative.
+    Each goes unless its Bayes factor keeps it. The outermost cross coupling stays, since it sets the number
+    of zeros. Where a choice was close, the other matrix is an alternative.
     """
     prior, alternatives = fit.problem.prior, []
     spans = np.diff(prior.pattern).ravel()
@@ -58,9 +62,9 @@ def simplified(fit: Fit) -> Estimate:
         if significance > OVERWHELMING:
             break
         rows.remove(row)
-        simpler, lead = without(kept, np.s_[row, CONSTANT], _ABSENT)
-        kept, other = (simpler, fit) if lead < DECISIVE else (kept, simpler)
-        odds = softened_odds(-max(-lead, lead - DECISIVE, 0)) / 2
+        simpler, score = without(kept, np.s_[row, CONSTANT], _ABSENT)
+        kept, other = (simpler, fit) if score < DECISIVE else (kept, simpler)
+        odds = softened_odds(-max(-score, score - DECISIVE, 0)) / 2
         alternatives.append((prior.matrix(other.values), odds))
     if kept is not cautious:
         fit = refine(replace(fit.problem, prior=kept.problem.prior), kept.state)
@@ -69,8 +73,8 @@ def simplified(fit: Fit) -> Estimate:
         if fit.problem.prior.sigma.table[terms].any():
             if _significance(fit, terms) > OVERWHELMING * prior.order:
                 break
-            simpler, lead = without(fit, terms, 0)
-            if lead > 0:
+            simpler, score = without(fit, terms, 0)
+            if score > 0:
                 break
             fit = simpler
     return Estimate(fit, tuple(alternatives))

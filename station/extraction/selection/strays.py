@@ -26,17 +26,18 @@ from station.model.entries import entry_name
 from station.network.equivalents import prior_distance
 
 _MOST_STRAYS = 4  # with more, the template is the wrong one
-_FIRST_PLACES = 3  # tried to learn whether there is a stray
+_FIRST_PLACES = 3  # fitted to learn whether there is a stray at all; each costs several refits
 _MOST_PLACES = 8  # one across each resonator of a ten-pole
 _LEAST_STRAY = 0.003  # a calibration error can pass for a smaller one, unless that halves the error
 _NEARLY_ALL = 0.7  # of chi-squared: with the slopes held, a true stray explains this and more
 
 
 def with_strays(estimate: Estimate, earlier: Collection[str] | None) -> Estimate:
-    """The fit with each stray that explains far more than slopes and noise can.
+    """Add stray couplings to ``estimate`` by forward selection, while their Bayes factor is decisive.
 
-    Strays in different places can give the same response; those not kept count as alternatives.
-    ``earlier`` are the strays of the unit's last sweep, if there was one. They are tried first.
+    A score test ranks the absent entries, and the best few are fitted. Strays in different places can give
+    the same response, so those not kept become alternatives. ``earlier`` are the strays of the unit's last
+    sweep, if there was one. They are tried first.
     """
     fit, alternatives, remembered = estimate.fit, list(estimate.alternatives), list(earlier or ())
     best = None
@@ -80,8 +81,8 @@ class _Trial(NamedTuple):
 def _matters(richer: Fit, plain: Fit) -> bool:
     """Whether the last stray is more than a calibration's error, or a part of a lost resonance, could be."""
     if unobservable_resonators(richer) or misses_a_resonance(richer):
-        lead = log_likelihood_ratio(richer.without_the_stopband(), plain.without_the_stopband())
-        return lead > OVERWHELMING
+        score = log_likelihood_ratio(richer.without_the_stopband(), plain.without_the_stopband())
+        return score > OVERWHELMING
     is_large = abs(richer.values.table[-1, CONSTANT]) > _LEAST_STRAY
     return is_large or log_likelihood_ratio(richer, plain) > 2 * DECISIVE
 
