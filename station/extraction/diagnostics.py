@@ -1,8 +1,10 @@
 """Whether a finished fit can be believed, and if it cannot, why."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from station.extraction.fit.noise_model import CALIBRATION_MISFIT, GROSS_MISFIT, POOR_MISFIT
+from station.extraction.fit.noise_model import CALIBRATION_MISFIT, FOLDED_MISFIT, GROSS_MISFIT, POOR_MISFIT
 from station.extraction.fit.prior import CONSTANT
 from station.extraction.fit.problem import MISFIT_CORRELATION
 from station.extraction.fit.samples import PASSBAND, Samples, smoothed
@@ -14,6 +16,8 @@ from station.extraction.selection.multistart import fit_folded
 from station.extraction.selection.observability import could_hide_a_resonator, has_an_uncoupled_resonator
 from station.extraction.selection.parsimony import fewest_zeros
 from station.model.arrays import Reals
+from station.model.entries import MAX_ORDER
+from station.model.port_delay import phase_slope
 from station.model.units import format_frequency
 
 _RESONATOR_PENALTY = 3 * DECISIVE  # it brings three unknowns: a tuning, a coupling and a loss
@@ -33,9 +37,20 @@ def check_fit(fit: Fit, zeros: int | None) -> list[str]:
     return warnings
 
 
-def hidden_resonator_warnings(fit: Fit) -> list[str]:
-    """For a folded fit whose order was estimated."""
-    if fit.problem.prior.order == 1 or not could_hide_a_resonator(fit):
+def check_estimated_order(fit: Fit, zeros: int) -> list[str]:
+    """Refuse an estimated order if one more resonator has the evidence, or warn that one may be hidden.
+
+    A far-detuned resonator leaves a faint pole. Without it, a circuit has a weak link and false zeros.
+    """
+    order = fit.problem.prior.order
+    if not 1 < order < MAX_ORDER:
+        return []
+    could_hide = could_hide_a_resonator(fit)
+    if (could_hide or has_an_uncoupled_resonator(fit)) and fit.errors.misfit > fit.errors.noise:
+        other = _fit_with_order(fit, order + 1, zeros)
+        if other is not None and not _is_absurd(other):
+            raise WrongOrderError(f"the sweep shows {order + 1} resonators; try order {order + 1}", order + 1)
+    if not could_hide:
         return []
     return ["the unit is far out of tune, and may have more resonators than show; give its order if known"]
 
@@ -45,18 +60,20 @@ def _check_model(fit: Fit, zeros: int | None) -> list[str]:
     misfit = _relative_misfit(fit)
     is_poor = not misfit < POOR_MISFIT
     # A strong echo can stand in for a resonator that the model lacks.
-    leans_on_echoes = fit.problem.prior.has_echoes and (zeros is not None or misfit > POOR_MISFIT / 4)
+    leans_on_echoes = fit.problem.prior.has_echoes and (zeros is not None or misfit > FOLDED_MISFIT)
     may_lack_a_resonator = is_poor or leans_on_echoes
     if not (may_lack_a_resonator or _suggests_a_spare_resonator(fit, zeros is None)):
         return []
     if is_poor and np.abs(samples.traces[1]).max() < FAINT_S21 and samples.median_reflection < 0.5:
         raise no_transmission(samples.traces[1])
 
-    warnings, cause = [], _another_channel(samples) if is_poor else ""
+    warnings, cause = [], (_another_channel(samples) or _conjugated(samples, order)) if is_poor else ""
     if not cause:
         shown = estimate_order(samples, order)
         if shown and (shown < order or (shown > order and may_lack_a_resonator)):
             warnings = _check_order(fit, shown, zeros)
+        elif shown and is_poor and zeros is not None:
+            _check_higher_order(fit, zeros)
         cause = _likely_cause(samples, order, shown, zeros) if is_poor else ""
     fault = f"the model misses the sweep by {fit.rms:.2g} rms: {cause}"
     if not misfit < GROSS_MISFIT:
@@ -87,6 +104,13 @@ def _check_order(fit: Fit, shown: int, zeros: int | None) -> list[str]:
         message = f"wrong order: the sweep shows {shown} resonators, not {order}; {remedy}"
         raise _refusal(WrongOrderError(message, shown), samples)
     return [f"only {shown} of the {order} resonators show; check the order if none is far detuned"]
+
+
+def _check_higher_order(fit: Fit, zeros: int) -> None:
+    """A rational fit can do without a faint pole, or a pair of them, that a circuit needs."""
+    least = fit.problem.prior.order + 1
+    if shown := estimate_order(fit.problem.samples, least, least=least):
+        _check_order(fit, shown, zeros)
 
 
 def _refusal(error: ExtractionError, samples: Samples) -> ExtractionError:
@@ -151,6 +175,18 @@ def _another_channel(samples: Samples) -> str:
                     "channel is likely to share it; measure this filter alone, without the junction"
                 )
     return ""
+
+
+def _conjugated(samples: Samples, order: int) -> str:
+    """Names the opposite sign of phase, if S21 has a negative delay and its conjugate has this order."""
+    if phase_slope(samples.offset, samples.traces[1, :, None])[0] <= 0:
+        return ""
+    if estimate_order(replace(samples, traces=samples.traces.conj()), order) != order:
+        return ""
+    return (
+        "its phases have the opposite sign to an analyser's, as some solvers write them; "
+        "conjugate the data, or check the file's format and the calibration"
+    )
 
 
 def _likely_cause(samples: Samples, order: int, shown: int | None, zeros: int | None) -> str:

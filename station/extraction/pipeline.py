@@ -12,9 +12,9 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from station.errors import InputError, SweepError
-from station.extraction.diagnostics import check_fit, hidden_resonator_warnings
+from station.extraction.diagnostics import check_estimated_order, check_fit
 from station.extraction.fit.noise_model import CALIBRATION_MISFIT
-from station.extraction.fit.posterior import posterior_of
+from station.extraction.fit.posterior import posterior_about, posterior_of
 from station.extraction.fit.prior import CURVATURE, LOSS, ParameterPrior, Parameters
 from station.extraction.fit.samples import Samples
 from station.extraction.fit.solver import Fit
@@ -101,11 +101,15 @@ def _extract_any_order(
 ) -> Extraction:
     """A count of poles is only a guess, which the circuit of that order may overrule."""
     check_sweep(sweep, 1)
-    order = guess_order(sweep, center_hz, bandwidth_hz)
-    try:
-        return _extract_folded(sweep, order, zeros, center_hz, bandwidth_hz, is_guess=True)
-    except WrongOrderError as wrong:
-        return _extract_folded(sweep, wrong.order, zeros, center_hz, bandwidth_hz, is_guess=True)
+    order, tried = guess_order(sweep, center_hz, bandwidth_hz), set()
+    while True:
+        tried.add(order)
+        try:
+            return _extract_folded(sweep, order, zeros, center_hz, bandwidth_hz, is_guess=True)
+        except WrongOrderError as wrong:
+            if wrong.order in tried:
+                raise
+            order = wrong.order
 
 
 def _extract_folded(
@@ -137,11 +141,10 @@ def _extract_folded(
         with suppress(ExtractionError):  # the sweep may not cover it
             fit, count = _fit_in_band(sweep, settled, order, count if is_alike else zeros)
     warnings = check_fit(fit, count)
-    warnings += hidden_resonator_warnings(fit) if is_guess else []
+    warnings += check_estimated_order(fit, count) if is_guess else []
     estimate = simplified(fit)
     # The matrix is all that a folded model has, so it keeps the values that follow the sweep itself.
-    posterior = posterior_of(estimate.fit).about(estimate.fit)
-    found = describe(sweep, estimate, posterior, warnings, is_folded=True)
+    found = describe(sweep, estimate, posterior_about(estimate.fit), warnings, is_folded=True)
     return replace(
         found, zero_count=count, estimated=tuple(name for name, value in given.items() if value is None)
     )

@@ -16,6 +16,7 @@ from station.extraction.fit.noise_model import POOR_MISFIT
 from station.extraction.report import thru_warning
 from station.extraction.result import Extraction
 from station.extraction.screening import ExtractionError
+from station.extraction.selection.evidence import is_decisively_closer
 from station.model.arrays import Reals
 from station.model.sweep import Sweep
 
@@ -64,20 +65,20 @@ def fit_with_any_thru(fit: Fitter, sweep: Sweep, previous: Extraction | None) ->
     try:
         found = fit(sweep, None)
     except ExtractionError:
-        if better := _fit_with_long_thru(fit, sweep, POOR_MISFIT):
-            return better
+        if (other := _fit_with_long_thru(fit, sweep)) and other.residual < POOR_MISFIT:
+            return other
         raise
-    return (found.residual > POOR_MISFIT and _fit_with_long_thru(fit, sweep, found.residual / 2)) or found
+    other = _fit_with_long_thru(fit, sweep) if found.residual > POOR_MISFIT else None
+    return other if other and is_decisively_closer(other.residual, found.residual) else found
 
 
-def _fit_with_long_thru(fit: Fitter, sweep: Sweep, most_residual: float) -> Extraction | None:
+def _fit_with_long_thru(fit: Fitter, sweep: Sweep) -> Extraction | None:
     if _breaks_orthogonality(sweep):
         forward = sweep.s.copy()
         forward[:, 0, 1], forward[:, 1, 1] = forward[:, 1, 0], 0
         with suppress(ExtractionError):
             thru = _thru_of(fit(replace(sweep, s=forward, one_path=True), None), sweep)
-            found = _fit_without(thru, fit, sweep, None)
-            return found if found.residual < most_residual else None
+            return _fit_without(thru, fit, sweep, None)
     return None
 
 

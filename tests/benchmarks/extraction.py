@@ -16,7 +16,7 @@ import numpy as np
 from skrf.vectorFitting import VectorFitting
 
 from station.extraction import extract
-from station.extraction.fit.posterior import posterior_of
+from station.extraction.fit.posterior import posterior_about
 from station.extraction.fit.prior import SLOPE
 from station.extraction.fit.samples import Samples
 from station.extraction.report import describe
@@ -49,7 +49,7 @@ def without_slopes(sweep, order, zeros, center_hz, bandwidth_hz):
     """The extraction with every slope held at zero, as the public MVF has them."""
     fit = fit_folded(Samples.of(sweep, Band(center_hz, bandwidth_hz), order), order, zeros).fit
     level = without(fit, np.s_[:, SLOPE], 0)[0]
-    return describe(sweep, Estimate(level), posterior_of(level).about(level), [], is_folded=True)
+    return describe(sweep, Estimate(level), posterior_about(level), [], is_folded=True)
 
 
 def public_files():

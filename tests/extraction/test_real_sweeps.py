@@ -17,6 +17,8 @@ from station.simulation.unit import SimulatedUnit, UnitSettings, default_frequen
 from tests.extraction.units import (
     all_pole,
     chained,
+    chebyshev,
+    coupled_stubs,
     grid,
     ladder,
     lumped,
@@ -63,6 +65,29 @@ def test_an_inline_part_is_given_its_order_and_no_zeros(order, fractional, build
 def test_a_resonator_must_earn_its_place(stated):
     with pytest.raises(ExtractionError, match="try order 6"):
         extract(vendor_part(6, 0.23), order=stated, center_hz=1.5e9, bandwidth_hz=345e6)
+
+
+@pytest.mark.parametrize("order, fractional", [(8, 0.01), (5, 0.04), (4, 0.1)])
+def test_error_bars_cover_the_bends_that_a_folded_fit_leaves_out(order, fractional):
+    band = Band(2e9, 2e9 * fractional)
+    sweep = coupled_stubs(order, band, np.linspace(*band.frequency([-3, 3]), 201), 90, q=100 / fractional)
+    found = extract(noisy(sweep, -90), order=order, zeros=0, center_hz=2e9, bandwidth_hz=band.bandwidth_hz)
+    for entry, true in chebyshev(order).m0.items():
+        assert abs(found.m0[entry] - true) < 3 * found.uncertainty[entry] < 0.1
+
+
+def test_a_far_detuned_resonator_is_counted_rather_than_mimicked_by_zeros():
+    template = all_pole(6)
+    sweep = noisy(lumped(template, grid(template, points=151), {"3-3": 3}, q=500), -90)
+    found = extract(sweep, center_hz=11e9, bandwidth_hz=200e6)
+    assert (found.dcm.order, found.zero_count) == (6, 0)
+    assert found.m0["3-3"] == pytest.approx(3, abs=0.01)
+
+
+@needs_shared
+def test_the_order_of_a_detuned_real_filter_is_found_though_eight_poles_nearly_fit():
+    found = extract(read_sweep(SHARED / "filters" / "coax9-detuned.s2p"))
+    assert (found.dcm.order, found.zero_count) == (9, 3)
 
 
 def test_a_weak_cross_coupling_that_makes_no_null_is_still_found():

@@ -28,7 +28,7 @@ BAD_SWEEPS = {
     "an isolator": (altered(GOOD.s * [[1, 0.01], [1, 1]]), "not reciprocal"),
     "gain": (altered(3 * GOOD.s), "of gain"),
     "no phase": (altered(np.abs(GOOD.s)), "magnitudes only"),
-    "phase reversed": (altered(GOOD.s.conj()), "check .*the calibration"),
+    "phase reversed": (altered(GOOD.s.conj()), "opposite sign .*the calibration"),
     "dropouts": (altered(GOOD.s * (np.arange(301) % 50 != 7)[:, None, None]), "bad points"),
     "nine points": (lumped(TEMPLATE, grid(TEMPLATE, points=9)), "too few points"),
     "coarse": (lumped(TEMPLATE, grid(TEMPLATE, reach=30, points=101)), "too few points in and around"),

@@ -157,3 +157,20 @@ def ladder(order, band, frequency_hz, *, q=300.0, coupling="capacitive", stub_de
         shunt = 1j * (tank - (absorbed[node] + absorbed[node + 1]) * law) + slope / q
         sections += [[[1, 0], [shunt, 1]], [[1, 1 / (1j * series[node + 1] * law)], [0, 1]]]
     return chained(frequency_hz, sections)
+
+
+def coupled_stubs(order, band, frequency_hz, degrees, *, q):
+    """Shorted lines of this length coupled side by side: interdigital at 90 degrees, else a combline.
+
+    Its M0 is exactly the Chebyshev prototype's, but every entry follows its own law with frequency.
+    """
+    length, ratio = np.radians(degrees), frequency_hz / band.center_hz
+    susceptance = ratio / np.tan(length) - 1 / np.tan(length * ratio)
+    susceptance *= 2 / (1 / np.tan(length) + length / np.sin(length) ** 2) / band.fractional
+    law = 1 / np.sin(length * ratio) if degrees == 90 else np.tan(length) / np.tan(length * ratio)
+    sections = []
+    for node, coupling in enumerate(list(chebyshev(order).m0.values())[: order + 1]):
+        inverter = coupling * (law if 0 < node < order else np.ones_like(law))
+        sections.append([[0, 1j / inverter], [1j * inverter, 0]])
+        sections.append([[1, 0], [1j * susceptance + 1 / (band.fractional * q), 1]])
+    return chained(frequency_hz, sections[:-1])

@@ -134,17 +134,20 @@ class LinearModel:
         by_point = rows.view(complex).reshape(len(rows), *weights.shape)
         self._weighted = as_real_rows(by_point[:, :, ::every] * self._weights)
         self._information = self._weighted @ self._weighted.T
+        self._roots: dict[bytes, Reals] = {}
 
     def _prior_precision(self, scales: Reals) -> Reals:
         return (1 + (scales - 1) @ self._kinds) ** -2
 
     def _root(self, scales: Reals) -> Reals:
-        """R such that R^T R is the causes' covariance."""
+        """R such that R^T R is the causes' covariance. It is kept, as steps and evidence ask for the same."""
+        if (root := self._roots.get(scales.tobytes())) is not None:
+            return root
         diagonal = self._prior_precision(scales) + len(self._start) * ROUNDING * np.diag(self._information)
         factor, failed = lapack.dpotrf(self._information + np.diag(diagonal), lower=True)
         if failed:
             raise np.linalg.LinAlgError("the precision is not positive definite")
-        return lapack.dtrtri(factor, lower=True)[0]
+        return self._roots.setdefault(scales.tobytes(), lapack.dtrtri(factor, lower=True)[0])
 
     def _residual(self, causes: Reals, state: State) -> Reals:
         weighted = as_real_rows(state.residual[:, :: self._every] * self._weights)

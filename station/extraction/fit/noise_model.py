@@ -44,7 +44,7 @@ def estimate_noise_model(problem: Problem, state: State, far_misfit: float | Non
     """
     prior, samples = problem.prior, problem.samples
     omega, points = samples.omega, len(samples.omega)
-    reach = max(_LEAST_REACH, np.abs(prior.modes(state.values).omega).max() + 1)
+    reach = max(_LEAST_REACH, np.abs(prior.resonances(state.values)).max() + 1)
     growth = 1 + (omega / reach) ** 8
 
     # Far out lie spurious resonances. They are ignored, unless they may be this unit's detuned resonators.

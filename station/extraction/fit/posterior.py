@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from station.extraction.fit.linear_model import (
     LinearModel,
 )
 from station.extraction.fit.noise_model import GROSS_MISFIT
-from station.extraction.fit.prior import CONSTANT, Parameters
+from station.extraction.fit.prior import CONSTANT, SLOPE, Parameters
 from station.extraction.fit.solver import Fit
 from station.model.arrays import Reals
 
@@ -35,11 +35,6 @@ class Posterior:
     def sigma(self) -> Parameters:
         return Parameters.of(np.sqrt(np.diag(self.covariance)))
 
-    def about(self, fit: Fit) -> Posterior:
-        """With another fit's values, whose distance from these counts as error."""
-        apart = fit.values.vector - self.fit.values.vector
-        return Posterior(fit, self.covariance + np.outer(apart, apart))
-
 
 def posterior_of(fit: Fit) -> Posterior:
     """The posterior mode near a converged ``fit``, and its covariance, by empirical Bayes.
@@ -59,6 +54,20 @@ def posterior_of(fit: Fit) -> Posterior:
     covariance = rescalings.T @ rescalings
     covariance[np.ix_(fit.free, fit.free)] += model.covariance(scales)
     return Posterior(fit, covariance)
+
+
+def posterior_about(fit: Fit) -> Posterior:
+    """For a folded ``fit``: its own values, with the errors of a model whose entries may all bend.
+
+    A structure with slopes has bends too. If the fit leaves them out, M0 makes up for them, so the
+    distance to the fuller model's values counts as error.
+    """
+    prior = fit.problem.prior
+    if prior.sigma.table[:, SLOPE].any():
+        prior = prior.with_bends(fit.problem.samples.band, of_couplings=True)
+    fuller = posterior_of(replace(fit, problem=replace(fit.problem, prior=prior)))
+    apart = fit.values.vector - fuller.fit.values.vector
+    return Posterior(fit, fuller.covariance + np.outer(apart, apart))
 
 
 def _converged(start: Fit) -> tuple[LinearModel, Reals, Fit]:

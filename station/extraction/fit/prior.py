@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,14 +55,6 @@ class Parameters:
         return Parameters(np.vstack([self.table, constant * np.eye(1, TERMS)]), self.ports)
 
 
-class Modes(NamedTuple):
-    """The eigenmodes of the resonators' block of M0."""
-
-    omega: Reals  # where each resonates
-    shapes: Reals  # a column for each, over the resonators
-    port_coupling: Reals  # the sum of its squared couplings to S and L
-
-
 @dataclass(frozen=True, eq=False)
 class ParameterPrior:
     """A topology with a Gaussian prior. An unknown whose ``sigma`` is zero is held.
@@ -107,9 +98,8 @@ class ParameterPrior:
             row[[CONSTANT, SLOPE]] = UNINFORMATIVE_SIGMA, (_OWN_SLOPE + natural / 2) * (second - first == 1)
             if second - first > 1:
                 row[CONSTANT] = _CROSS_COUPLING
-            if first == second and band.fractional > _WIDE_BAND:
-                row[CURVATURE:LOSS] = natural / 8, natural**2
-        return cls._of(start.with_m0(dict.fromkeys(start.cross_couplings, 0.0)), band, sigma)
+        prior = cls._of(start.with_m0(dict.fromkeys(start.cross_couplings, 0.0)), band, sigma)
+        return prior.with_bends(band) if band.fractional > _WIDE_BAND else prior
 
     @classmethod
     def _of(cls, design: Dcm, band: Band, sigma: Reals) -> ParameterPrior:
@@ -156,6 +146,15 @@ class ParameterPrior:
         tables[1, self.resonators, CURVATURE] = natural
         tables[2, self.resonators, CUBIC] = 8 * natural**2
         return np.array([Parameters(table, 0 * self.sigma.ports).vector for table in tables])
+
+    def with_bends(self, band: Band, *, of_couplings: bool = False) -> ParameterPrior:
+        """With resonators, and perhaps couplings, that are not quite linear in Omega, as lines are not."""
+        table, natural = self.sigma.table.copy(), band.fractional / 2
+        table[self.resonators, CURVATURE:LOSS] = natural / 8, natural**2
+        if of_couplings:  # one between quarter-wave lines goes as 1 / sin, so it curves by about this much
+            table[np.diff(self.pattern).ravel() == 1, CURVATURE] = natural**2
+        sigma = Parameters(table, self.sigma.ports)
+        return replace(self, sigma=sigma, population_sigma=sigma)
 
     def with_stray(self, entry: str) -> ParameterPrior:
         sigma, population_sigma = (
@@ -219,10 +218,9 @@ class ParameterPrior:
         matrix[first, second] = matrix[second, first] = values.table[:, CONSTANT]
         return matrix
 
-    def modes(self, values: Parameters) -> Modes:
-        matrix = self.matrix(values)
-        eigenvalues, shapes = np.linalg.eigh(matrix[1:-1, 1:-1])
-        return Modes(-eigenvalues, shapes, np.sum((matrix[[0, -1], 1:-1] @ shapes) ** 2, axis=0))
+    def resonances(self, values: Parameters) -> Reals:
+        """The Omega of each eigenmode of the resonators."""
+        return -np.linalg.eigvalsh(self.matrix(values)[1:-1, 1:-1]).astype(float)
 
     def main_line(self, values: Parameters) -> Reals:
         """The size of each coupling from S-1 to N-L."""

@@ -98,8 +98,12 @@ class Fit:
     def covariance(self) -> Reals:
         return scaled_inverse(self.precision)
 
+    @cached_property
+    def _mean(self) -> Reals:
+        return self.problem.prior.mean.vector[self.free]
+
     def departure(self, state: State) -> Reals:
-        return (state.values.vector - self.problem.prior.mean.vector)[self.free]
+        return state.values.vector[self.free] - self._mean
 
     @property
     def prior_cost(self) -> float:
@@ -143,11 +147,13 @@ def refine(problem: Problem, start: State, *, steps: int = 40, roughly: bool = F
             if step @ downhill < 1 and (roughly or _is_settled(fit, step, downhill)):
                 return fit
             trial = _moved(fit, fit.state, step)
-            if fit.cost(trial) > cost - step @ downhill / 2:
+            trial_cost = fit.cost(trial)
+            if trial_cost > cost - step @ downhill / 2:
                 # Near-equivalent circuits lie along curved valleys; a second step returns to the valley.
                 again = _moved(fit, trial, _step(fit, trial, fit.downhill(trial), _DAMPINGS[level]))
-                trial = min(trial, again, key=fit.cost)
-            if fit.cost(trial) < cost:
+                if (again_cost := fit.cost(again)) < trial_cost:
+                    trial, trial_cost = again, again_cost
+            if trial_cost < cost:
                 break
         else:
             return fit

@@ -90,11 +90,11 @@ def most_zeros(samples: Samples, order: int) -> int:
     return int(np.sum(np.abs(lowest.roots) < _FARTHEST_ZERO))
 
 
-def estimate_order(samples: Samples, stated: int) -> int | None:
+def estimate_order(samples: Samples, stated: int, *, least: int = 1) -> int | None:
     """The filter's order, as the number of poles past which a rational fit gains little.
 
-    The search begins at ``stated``. Returns None if no order fits. It is only a first count, which the
-    evidence for the circuits may overrule.
+    The search begins at ``stated``, and goes no lower than ``least``. Returns None if no order fits. It is
+    only a first count, which the evidence for the circuits may overrule.
     """
     fits: dict[int, RationalModel] = {}
 
@@ -113,7 +113,7 @@ def estimate_order(samples: Samples, stated: int) -> int | None:
     most = min(MAX_ORDER, max(stated + 4, 16)) if stated > 1 else MAX_ORDER
     possible = [order for order in range(stated, most + 1) if least_points(order) <= len(samples.omega)]
     order = next(filter(suffices, possible), None)
-    while order is not None and 1 < order <= stated and suffices(order - 1):
+    while order is not None and least < order <= stated and suffices(order - 1):
         order -= 1
     return order
 

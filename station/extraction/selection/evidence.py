@@ -13,6 +13,7 @@ import numpy as np
 
 from station.extraction.fit.linear_model import DISPERSION, LEAST_SCALES, MOST_SCALES
 from station.extraction.fit.noise_model import CALIBRATION_MISFIT
+from station.extraction.fit.problem import MISFIT_CORRELATION
 from station.extraction.fit.solver import ROUNDING, Fit, refine, scaled_inverse
 from station.model.arrays import Reals
 
@@ -90,6 +91,12 @@ def log_likelihood_ratio(one: Fit, other: Fit) -> float:
     ours, theirs = (fit.misfit_cost(fit.state) + allowed + ROUNDING for fit in (one, other))
     # The size of the errors is itself unknown, which turns a difference of squares into a logarithm.
     return float(min(ours, theirs) * np.log(theirs / ours))
+
+
+def is_decisively_closer(rms: float, other_rms: float) -> bool:
+    """The same test for two fits with the same unknowns, of which only the rms errors are known."""
+    values = 6 / MISFIT_CORRELATION  # the real and imaginary parts of three traces
+    return bool(values * np.log(other_rms**2 / rms**2) > DECISIVE)
 
 
 def softened_odds(score: float) -> float:

@@ -65,7 +65,7 @@ def unobservable_resonators(fit: Fit, unresolved: Iterable[int] = ()) -> list[in
     Such a resonance could be anywhere, so no error found by linearising about it means anything.
     ``unresolved`` are resonators already known to be so.
     """
-    modes, depths = _resonances(fit)
+    modes, depths = _dip_depths(fit)
     faint = modes[:, depths < max(min(_FAINT * fit.rms, GROSS_MISFIT), 2 * _residual_peak(fit))]
     doubtful = [
         *1 + np.flatnonzero(np.sum(faint**2, axis=1) > _TAKES_PART),
@@ -107,7 +107,7 @@ def could_hide_a_resonator(fit: Fit) -> bool:
 def has_an_uncoupled_resonator(fit: Fit) -> bool:
     """Whether a link of the main line is weak, or a mode has a tenth of its share of port coupling."""
     prior = fit.problem.prior
-    is_faint = prior.modes(fit.values).port_coupling.min() < 0.1 / prior.order
+    is_faint = _modes(fit)[1].min() < 0.1 / prior.order
     return bool(is_faint or prior.main_line(fit.values).min() < _WEAK_LINK)
 
 
@@ -120,10 +120,17 @@ def _follows_the_stopband(fit: Fit) -> bool:
     return bool((error**2 < samples.transmitted_power)[np.abs(samples.omega) <= _FARTHEST_RESONANCE].all())
 
 
-def _resonances(fit: Fit) -> tuple[Reals, Reals]:
+def _modes(fit: Fit) -> tuple[Reals, Reals]:
+    """The eigenmodes' shapes, as columns, and the sum of each one's squared couplings to the ports."""
+    matrix = fit.problem.prior.matrix(fit.values)
+    shapes = np.linalg.eigh(matrix[1:-1, 1:-1])[1]
+    return shapes, np.sum((matrix[[0, -1], 1:-1] @ shapes) ** 2, axis=0)
+
+
+def _dip_depths(fit: Fit) -> tuple[Reals, Reals]:
     """The modes' shapes, as columns, and about how deep a dip each leaves in the sampled reflections."""
     prior = fit.problem.prior
-    _, shapes, external = prior.modes(fit.values)
+    shapes, external = _modes(fit)
     loss = fit.values.table[prior.resonators, LOSS] @ shapes**2
     return shapes, 2 * external / (external + loss + np.median(np.diff(fit.problem.samples.omega)) / 2)
 
@@ -133,7 +140,7 @@ def _misplaced(fit: Fit) -> list[int]:
     implausible = _miscoupled(fit, IMPLAUSIBLE_COUPLING_ERROR)
     if not implausible or fit.problem.prior.detuning(fit.values) < DETUNED:
         return []
-    is_weak = _resonances(fit)[1].min() < _WEAK * fit.rms
+    is_weak = _dip_depths(fit)[1].min() < _WEAK * fit.rms
     return implausible if is_weak or _residual_peak(fit) or _resonates_beyond_the_sweep(fit) else []
 
 
@@ -148,7 +155,7 @@ def _cut_off(fit: Fit) -> list[int]:
 
 def _resonates_beyond_the_sweep(fit: Fit) -> bool:
     omega = fit.problem.samples.omega
-    resonances = fit.problem.prior.modes(fit.values).omega
+    resonances = fit.problem.prior.resonances(fit.values)
     return bool(resonances.min() < omega[0] or resonances.max() > omega[-1])
 
 
