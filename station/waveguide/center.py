@@ -1,6 +1,6 @@
 """A filter at its centre frequency, in TE10 alone: a quick view of how M0 follows dimensions and screws."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -42,12 +42,12 @@ class Center:
     @classmethod
     def of(cls, geometry: Geometry, band: Band) -> "Center":
         """By equations (5) and (15) of Zhang, Meng and Wu, with each cavity's screw as more length."""
-        guide = geometry.guide
+        guide, frequency_hz = geometry.guide, band.frequency(_OMEGA)
         k, phi = np.swapaxes(
             [_inverter(geometry.fitted(entry), guide, band) for entry in geometry.elements], 0, 1
         )
-        theta = np.outer(geometry.lengths_mm, guide.beta(band.frequency(_OMEGA))) - (phi[:-1] + phi[1:]) / 2
-        theta -= screw_phases(geometry, band.frequency(_OMEGA))
+        theta = np.outer(geometry.lengths_mm, guide.beta(frequency_hz)) - (phi[:-1] + phi[1:]) / 2
+        theta -= screw_phases(geometry, frequency_hz)
         k_slopes, slopes = ((each[:, -1] - each[:, 0]) / np.ptp(_OMEGA) for each in (k, theta))
         return cls(k[:, 1], k_slopes, theta[:, 1] - np.pi * np.round(theta[:, 1] / np.pi), slopes)
 
@@ -85,15 +85,17 @@ def screw_phases(geometry: Geometry, frequency_hz: Reals) -> Reals:
     The screw stands where the electric field is greatest, so this is its phase with its mid-plane open.
     """
     phases = np.zeros((len(geometry.lengths_mm), len(frequency_hz)))
+    points = tuple(frequency_hz.tolist())
     for row, entry in zip(phases, self_couplings(len(phases)), strict=True):
         if entry in geometry.screws:
-            row[:] = _screw_phase(geometry.screws[entry].plunger, geometry.guide, tuple(frequency_hz))
+            row[:] = _screw_phase(geometry.screws[entry].plunger, geometry.guide, points)
     return phases
 
 
-def change_with_depths(geometry: Geometry, band: Band, depths_mm: Mapping[str, float]) -> Reals:
-    """How far M0 moves when these screws go to these depths."""
-    return Center.of(geometry.with_depths(depths_mm), band).m0 - Center.of(geometry, band).m0
+def changes_with_depths(geometry: Geometry, band: Band, moves: Iterable[tuple[str, float]]) -> Reals:
+    """How far M0 moves when one screw goes to one depth in millimetres, as (moves, entries)."""
+    moved = [Center.of(geometry.with_depths({entry: depth}), band).m0 for entry, depth in moves]
+    return np.array(moved) - Center.of(geometry, band).m0
 
 
 def change_with_errors(geometry: Geometry, band: Band) -> dict[Dimension, Reals]:

@@ -75,7 +75,7 @@ def command(
         sweeps = {"TE10": result.te10_sweep, "multi-mode": result.sweep}
         save_response_plot(result.template, plot, sweeps, result.analysis.survey)
     if s2p:
-        view.save_response(s2p, result.template.name, result.analysis, result.sweep.frequency_hz)
+        view.save_response(s2p, result.template.name, result.analysis, result.near_hz)
     if bench:
         from station.files.designed_bench import format_designed_bench  # it loads the instruments
 

@@ -20,7 +20,8 @@ from station.waveguide.design.sizing import couplings, solve_sizes, with_sizes
 from station.waveguide.elements import kind_of
 from station.waveguide.elements.window import SCREW_ROOM
 
-_ROUNDS = 2
+_MOST_ROUNDS = 2
+_NEAR_ENOUGH = 0.002  # in each coupling of M0; the last correction does the rest
 _NARROWING = 0.85  # a screw raises a window's K, so its opening is cut narrower, by no more than this
 
 
@@ -37,6 +38,7 @@ def fitted_out(bare: Geometry, tasks: Sequence[SizingTask], band: Band, manufact
 
     m0 = Center.of(bare, band).m0
     aims, detunings = m0[: len(tasks)], m0[len(tasks) :]
+    places_zeros = any(task.zero_hz for task in tasks)  # M0 does not show whether they are in place
 
     def retuned(geometry: Geometry) -> Geometry:
         center = Center.of(geometry, band)
@@ -45,14 +47,17 @@ def fitted_out(bare: Geometry, tasks: Sequence[SizingTask], band: Band, manufact
             replace(geometry, lengths_mm=tuple((geometry.lengths_mm + more).tolist())), band
         )
 
-    for _ in range(_ROUNDS):
-        geometry = retuned(geometry)
-        wanted = aims * coupling_scales(Center.of(geometry, band).slopes)
+    geometry = retuned(geometry)
+    for _ in range(_MOST_ROUNDS):
+        center = Center.of(geometry, band)
+        if np.abs(center.m0[: len(tasks)] - aims).max() < _NEAR_ENOUGH and not places_zeros:
+            break
+        wanted = aims * coupling_scales(center.slopes)
         elements = {
             task.entry: _resized(geometry, bare, task, band, k) for task, k in zip(tasks, wanted, strict=True)
         }
-        geometry = replace(geometry, elements=elements)
-    return retuned(geometry)
+        geometry = retuned(replace(geometry, elements=elements))
+    return geometry
 
 
 def _resized(geometry: Geometry, original: Geometry, task: SizingTask, band: Band, k: float) -> Element:

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from station.model.arrays import Reals
 from station.model.geometry import Geometry
 from station.model.response import return_loss_db
 from station.model.spec import Spec
@@ -29,11 +31,12 @@ from station.waveguide.elements.dimensions import Dimension
 from station.waveguide.survey import Span, check_span
 
 _NEAR_ENOUGH_DB = 0.05
+_COMPARED_EVERY = 4  # of the points of a plot; that leaves six to a lobe at the highest order
 
 
 @dataclass(frozen=True)
 class Design:
-    """``sweep`` is the lossless multi-mode response round the band, and ``te10_sweep`` that with TE10 alone.
+    """A filter's dimensions, its template, and how well they work.
 
     ``return_loss_db`` is by the cascade that was asked for. ``met`` says if it is enough, and the cascade
     meets the masks. ``sensitivities`` are decibels of return loss lost for 10 micrometres.
@@ -44,13 +47,26 @@ class Design:
     met: bool
     return_loss_db: float
     return_loss_by_model_db: Mapping[str, float]
-    sweep: Sweep
-    te10_sweep: Sweep
     analysis: Analysis
     sensitivities: Mapping[Dimension, float]
     yields: Yields
     cycles: tuple[Cycle, ...]
     warnings: tuple[str, ...]
+
+    @cached_property
+    def sweep(self) -> Sweep:
+        """The lossless multi-mode response round the band."""
+        return _swept(self.geometry, self.near_hz, te10_only=False)
+
+    @cached_property
+    def te10_sweep(self) -> Sweep:
+        """The same with TE10 alone."""
+        return _swept(self.geometry, self.near_hz, te10_only=True)
+
+    @property
+    def near_hz(self) -> Reals:
+        """The frequencies of those sweeps: the band, its skirts and its zeros."""
+        return _near_hz(self.template)
 
     def summary(self) -> dict[str, Any]:
         by_entry: dict[str, dict[str, float]] = {}
@@ -86,9 +102,6 @@ def design(
     analysis = analyse(spec, geometry, span_hz)
     report("Describing the dimensions by a DCM")
     template, geometry = _template(spec, replace(found, geometry=geometry), analysis)
-    frequency_hz = display_frequencies(spec.band, template.dcm.span, template.zeros_hz)
-    sweep = Sweep(frequency_hz, filter_s(geometry, frequency_hz))
-    te10_sweep = Sweep(frequency_hz, filter_s(geometry, frequency_hz, te10_only=True))
     levels = {
         "dcm": template.return_loss_db,
         "te10": round(filter_return_loss_db(geometry, spec.band, te10_only=True), 3),
@@ -117,7 +130,8 @@ def design(
     else:
         warnings += advice.strong_strays(spec, geometry)
     warnings += analysis.survey.warnings
-    warnings += advice.misfits(template, te10_sweep if geometry.te10_only else sweep, analysis.survey.masks)
+    compared = _swept(geometry, _near_hz(template)[::_COMPARED_EVERY], te10_only=geometry.te10_only)
+    warnings += advice.misfits(template, compared, analysis.survey.masks)
     warnings += advice.for_material(spec, analysis)
     warnings += advice.oversensitive(own_db, lost_db)
     shares = yields(template, geometry, per_mm)
@@ -132,14 +146,20 @@ def design(
         met=is_enough and geometry.te10_only == te10_only and analysis.survey.passed,
         return_loss_db=levels["te10" if te10_only else "multi_mode"],
         return_loss_by_model_db=levels,
-        sweep=sweep,
-        te10_sweep=te10_sweep,
         analysis=replace(analysis, geometry=geometry),
         sensitivities=lost_db,
         yields=shares,
         cycles=found.cycles,
         warnings=tuple(warnings),
     )
+
+
+def _near_hz(template: Template) -> Reals:
+    return display_frequencies(template.band, template.dcm.span, template.zeros_hz)
+
+
+def _swept(geometry: Geometry, frequency_hz: Reals, *, te10_only: bool) -> Sweep:
+    return Sweep(frequency_hz, filter_s(geometry, frequency_hz, te10_only=te10_only))
 
 
 def _template(spec: Spec, found: Dimensioning, analysis: Analysis) -> tuple[Template, Geometry]:

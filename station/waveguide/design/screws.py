@@ -11,7 +11,7 @@ from station.model.band import Band
 from station.model.entries import self_couplings
 from station.model.geometry import Geometry, ScrewLaw, ScrewRequest, TuningScrew
 from station.model.guide import LIGHT_MM_PER_S, Guide
-from station.waveguide.center import Center, change_with_depths
+from station.waveguide.center import Center, changes_with_depths
 from station.waveguide.elements import kind_of
 from station.waveguide.elements.dimensions import check_plunger
 
@@ -101,7 +101,7 @@ def with_laws(geometry: Geometry, band: Band) -> Geometry:
         even = np.linspace(0, screw.safe_depth_mm, _LAW_SAMPLES)
         is_apart = (np.abs(even - screw.depth_mm) > even[1] / 4) | np.isin(even, even[[0, -1]])
         depths = np.union1d(even[is_apart].round(6), [screw.depth_mm]).tolist()
-        changes = np.array([change_with_depths(geometry, band, {entry: depth}) for depth in depths])
+        changes = changes_with_depths(geometry, band, [(entry, depth) for depth in depths])
         moved = {name: tuple(row.round(5).tolist()) for name, row in zip(entries, changes.T, strict=True)}
         law = ScrewLaw(tuple(depths), {name: row for name, row in moved.items() if any(row)})
         screws[entry] = replace(screw, law=law)
@@ -164,14 +164,11 @@ def _room_and_need(
     rows = [center.entries.index(entry) for entry in geometry.screws]
     # A screw that stands at its end shows its pulls by a move the other way.
     stuck = [math.isclose(screw.depth_mm, ends_mm[entry]) for entry, screw in geometry.screws.items()]
-    moves = np.column_stack(
-        [
-            change_with_depths(
-                geometry, band, {entry: screw.safe_depth_mm / 2 if is_stuck else ends_mm[entry]}
-            )
-            for (entry, screw), is_stuck in zip(geometry.screws.items(), stuck, strict=True)
-        ]
-    )[rows]
+    trials = [
+        (entry, screw.safe_depth_mm / 2 if is_stuck else ends_mm[entry])
+        for (entry, screw), is_stuck in zip(geometry.screws.items(), stuck, strict=True)
+    ]
+    moves = changes_with_depths(geometry, band, trials).T[rows]
     needed = np.abs(np.linalg.solve(moves / moves.diagonal(), errors[rows])).sum(axis=1)
     fixed = [row for row in range(len(geometry.elements)) if row not in rows]
     share = max((np.abs(errors[row] / center.m0[row]).sum() for row in fixed), default=0.0)

@@ -10,13 +10,13 @@ from station.model.geometry import Element
 from station.model.guide import Guide
 from station.waveguide.elements.kind import LEAST, THINNEST_WALL, Kind, Outline, Range
 from station.waveguide.elements.plunger import plunger_reflections
-from station.waveguide.solver.aperture import Fields, Opening, Wall
+from station.waveguide.solver.aperture import Opening, Wall
 from station.waveguide.solver.modes import Mode, carrying_modes
 from station.waveguide.solver.perturbation import (
     NEAR_TERMS,
+    ScrewSite,
     fillet_phase,
     gap_fields,
-    screw_gain,
     wall_loss,
     with_te10_factor,
 )
@@ -54,13 +54,11 @@ class ResonantIris(Kind):
         outline, plunger = self.outline(element, guide), element.plunger
         if not (element.corner_radius_mm or plunger):
             return _wall(guide, outline, refinement).reflections(k, modes)
-        wall, sharp, fields, phase = _filleted(
-            guide, outline, element.corner_radius_mm, refinement, tuple(k.tolist()), tuple(modes)
-        )
-        if plunger:
+        sizes = element.corner_radius_mm, plunger.diameter_mm / 2 if plunger else 0.0
+        sharp, phase, site = _perturbed(guide, outline, *sizes, refinement, tuple(k.tolist()), tuple(modes))
+        if plunger and site:
             opened, shorted = plunger_reflections(plunger, guide, k, carrying_modes(guide, k))[..., 0, 0]
-            gain = screw_gain(wall, fields, plunger.diameter_mm / 2, plunger.depth_mm, k)
-            phase = phase + gain * np.angle([opened, -shorted])
+            phase = phase + site.gain(plunger.depth_mm) * np.angle([opened, -shorted])
         return with_te10_factor(sharp, 1j * phase)
 
     def safe_depth_mm(self, element: Element) -> float:
@@ -105,21 +103,18 @@ def _wall(guide: Guide, outline: Outline, refinement: int = 1) -> Wall:
 
 
 @lru_cache(maxsize=32)  # so that a turn of the screw needs no new solution of the iris
-def _filleted(
+def _perturbed(
     guide: Guide,
     outline: Outline,
-    radius_mm: float,
+    fillet_mm: float,
+    screw_radius_mm: float,
     refinement: int,
     wavenumbers: tuple[float, ...],
     modes: tuple[Mode, ...],
-) -> tuple[Wall, Complexes, Fields, Reals]:
-    """The sharp wall with its reflections and fields, and the phase that the fillets add."""
+) -> tuple[Complexes, Reals, ScrewSite | None]:
+    """The sharp wall's reflections, the phase that its fillets add, and the field that its screw meets."""
     wall, k = _wall(guide, outline, refinement), np.array(wavenumbers)
     sharp, solution = wall.solve(k, modes)
     fields = solution(NEAR_TERMS)
-    return (
-        wall,
-        sharp,
-        fields,
-        fillet_phase(wall, fields, radius_mm, k) if radius_mm else np.zeros((2, len(k))),
-    )
+    phase = fillet_phase(wall, fields, fillet_mm, k) if fillet_mm else np.zeros((2, len(k)))
+    return sharp, phase, ScrewSite(wall, fields, screw_radius_mm, k) if screw_radius_mm else None

@@ -78,7 +78,7 @@ class _Region:
             """Of the cosines and of the sines, as (opening, opening, term, profile, profile)."""
             spectra = [np.vstack([axis.cosines for axis in axes]), np.vstack([axis.sines for axis in axes])]
             shape = (-1, *(len(axes), len(axes[0].cosines)) * 2)
-            flat = [gaussians.grams(part, axes[0].wavenumbers, singles) for part in spectra]
+            flat = [gaussians.grams(part, axes[0].span, singles) for part in spectra]
             return [part.reshape(shape).transpose(1, 3, 0, 2, 4) for part in flat]
 
         (x_cosines, x_sines), (y_cosines, y_sines) = grams(x, m), grams(y, n)

@@ -15,6 +15,7 @@ from station.model.arrays import Complexes, Reals
 GEGENBAUER = 1 / 6
 
 _NEARLY_ZERO = 1e-7  # stands for the constant term's index, so that spectra can be divided by wavenumber
+_HANKEL_FROM, _HANKEL_TERMS = 40.0, 9  # the first term left out is under 2e-14
 
 
 def wavenumbers(span: float, terms: int) -> Reals:
@@ -40,10 +41,20 @@ def edge_transforms(count: int, half_width: float, terms: int) -> Complexes:
     split = int(np.searchsorted(phase, count))
     bessel[:, :split] = jv(orders[:, None], phase[:split])
     far, tail = phase[split:], bessel[:, split:]
-    tail[:2] = jv(orders[:2, None], far)
+    tail[:2] = _bessel(orders[:2, None], far)
     for p in range(2, count):
         tail[p] = 2 * orders[p - 1] / far * tail[p - 1] - tail[p - 2]
     return 1j ** np.arange(count)[:, None] * (bessel * gamma(1 + GEGENBAUER) * (2 / phase) ** GEGENBAUER)
+
+
+def _bessel(orders: Reals, rising: Reals) -> Reals:
+    """J of low orders (a column). Hankel's expansion (DLMF 10.17.3) is as exact as jv, and far quicker."""
+    near, far = np.split(rising, [np.searchsorted(rising, _HANKEL_FROM)])
+    series, step = np.ones((), dtype=complex), 1j / far
+    for term in range(_HANKEL_TERMS, 0, -1):
+        series = 1 + (4 * orders**2 - (2 * term - 1) ** 2) / (8 * term) * step * series
+    wave = np.exp(1j * far) * np.sqrt(2 / (np.pi * far)) * np.exp(-1j * np.pi * (orders / 2 + 1 / 4))
+    return np.hstack([jv(orders, near), (wave * series).real])
 
 
 def placed(transforms: Complexes, centre: float, span: float) -> Complexes:

@@ -14,12 +14,14 @@ import numpy as np
 
 from station.model.arrays import Reals
 from station.model.guide import Guide
+from station.waveguide.solver.edge_basis import wavenumbers
 from station.waveguide.solver.modes import Indices, guide_modes, propagation
 
 _SCALE_COUNT = 20
 _LOW_REACH = 6.0  # modes with a cutoff up to this many times TE10's are treated exactly
 _LARGEST_SCALE = 0.04  # in squared guide widths; by then every other mode has died out
 _DECAYED = 13.0  # exp(-13) is negligible
+_SHORT = 64  # terms; sums no longer than this are quicker all at once
 _TAIL_POWERS = np.array([0, 1 / 6, 1 / 3]) + 1 / 2  # how an integral over square edges vanishes with s
 
 
@@ -47,11 +49,15 @@ class GaussianSum:
 
     def weights(self, k: Reals) -> Reals:
         """For each wavenumber and scale. The lowest scales also stand in for all those below them."""
+        return self._shares * np.exp(k[:, None] ** 2 * self.scales)
+
+    @cached_property
+    def _shares(self) -> Reals:
         ratios = np.exp(self.step * _TAIL_POWERS)
         tail = np.linalg.solve(np.vander(ratios, increasing=True), 1 / (ratios - 1))
         shares = np.ones(self.count)
         shares[: len(tail)] += tail
-        return self.step * self.scales * shares * np.exp(k[:, None] ** 2 * self.scales)
+        return self.step * self.scales * shares
 
     def heat(self, z: Reals | float) -> Reals:
         """The heat kernel at each distance, with the scales along a new first axis."""
@@ -76,16 +82,28 @@ class GaussianSum:
         left = (np.exp(-gamma * distinct) / (2 * gamma)).real - weights @ deep.heat(distinct)
         return left[:, :, positions.reshape(distance.shape)]
 
-    def grams(self, spectra: Reals, wavenumbers: Reals, singles: Indices | None = None) -> Reals:
-        """Products of each pair of spectra: summed under each scale's Gaussian, then at single terms."""
-        ends = np.searchsorted(wavenumbers, np.sqrt(_DECAYED / self.scales)) + 2
-        sums = [
-            (spectra[:, :end] * np.exp(-scale * wavenumbers[:end] ** 2)) @ spectra[:, :end].T
-            for scale, end in zip(self.scales, ends, strict=True)
-        ]
-        if singles is None:
-            return np.array(sums)
-        return np.concatenate([sums, np.einsum("pt,qt->tpq", spectra[:, singles], spectra[:, singles])])
+    def grams(self, spectra: Reals, span: float, singles: Indices | None = None) -> Reals:
+        """Products of pairs of spectra over ``span``: summed under each Gaussian, then at single terms."""
+        terms, count = spectra.shape[1], len(spectra)
+        long, short = _gaussians(self, span, terms)
+        sums = [(spectra[:, : len(row)] * row) @ spectra[:, : len(row)].T for row in long]
+        first = spectra[:, : short.shape[1]].T
+        parts = [np.reshape(sums, (-1, count, count)), np.tensordot(short, _products(first), 1)]
+        return np.concatenate(parts if singles is None else [*parts, _products(spectra[:, singles].T)])
+
+
+@lru_cache(maxsize=16)
+def _gaussians(scales: GaussianSum, span: float, terms: int) -> tuple[list[Reals], Reals]:
+    """Each over a Fourier series, until it has decayed: the long ones, then the short ones as one matrix."""
+    k = wavenumbers(span, terms)
+    ends = np.minimum(np.searchsorted(k, np.sqrt(_DECAYED / scales.scales)) + 2, terms)
+    is_long, first = ends > _SHORT, k[:_SHORT]
+    long = [np.exp(-scale * k[:end] ** 2) for scale, end in zip(scales.scales, ends[is_long], strict=False)]
+    return long, (scales.decay(first).T * (np.arange(len(first)) < ends[:, None]))[~is_long]
+
+
+def _products(rows: Reals) -> Reals:
+    return rows[:, :, None] * rows[:, None, :]
 
 
 @lru_cache(maxsize=8)

@@ -10,13 +10,15 @@ cosines and sines. Admittances are times j omega mu, as for an aperture.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded, eigh, qr
-from scipy.sparse import csr_array
+from numpy.typing import NDArray
+from scipy.linalg import eigh, qr
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from station.model.arrays import Complexes, Reals
 from station.waveguide.solver.modes import Indices, Mode, ModeTable, propagation
@@ -38,30 +40,32 @@ class _ScalarWave:
     """
 
     def __init__(self, mesh: Mesh, zero_on: Sequence[Side], moments: Reals, width_mm: float) -> None:
-        free = mesh.nodes_off(zero_on)
-        stiffness, mass = (matrix[free][:, free] for matrix in (mesh.stiffness, mesh.mass))
-        factor = _banded_factor(stiffness + (_DECAY * np.pi / width_mm) ** 2 * mass)
-        loads, blocks = moments[free][:, moments.any(axis=0)], []
+        is_zero = mesh.is_on(zero_on)
+        solve = _solver(mesh, (_DECAY * np.pi / width_mm) ** 2, is_zero)
+        loads, blocks = moments[:, moments.any(axis=0)], []
         for _ in range(_KRYLOV_STEPS):
-            blocks.append(cho_solve_banded((factor, True), loads, check_finite=False))
-            loads = mass @ blocks[-1]
-        basis = qr(np.hstack(blocks), mode="economic", check_finite=False)[0]
+            blocks.append(solve(loads * ~is_zero[:, None]))
+            loads = mesh.mass @ blocks[-1]
+        basis = np.zeros((mesh.size, _KRYLOV_STEPS * loads.shape[1]))
+        basis[~is_zero] = qr(np.hstack(blocks)[~is_zero], mode="economic", check_finite=False)[0]
         self._poles, shapes = eigh(
-            basis.T @ (stiffness @ basis), basis.T @ (mass @ basis), check_finite=False
+            basis.T @ (mesh.stiffness @ basis), basis.T @ (mesh.mass @ basis), check_finite=False
         )
-        self._residues = moments[free].T @ basis @ shapes
+        self._residues = moments.T @ basis @ shapes
 
     def __call__(self, kappa2: Reals) -> Reals:
         return (self._residues / (self._poles - kappa2[..., None, None])) @ self._residues.T
 
 
-def _banded_factor(matrix: csr_array) -> Reals:
-    entries = matrix.tocoo()
-    below = entries.row >= entries.col
-    rows, columns = entries.row[below], entries.col[below]
-    bands = np.zeros(((rows - columns).max() + 1, matrix.shape[0]), order="F")
-    bands[rows - columns, columns] = entries.data[below]
-    return cholesky_banded(bands, overwrite_ab=True, lower=True, check_finite=False)
+def _solver(mesh: Mesh, decay2: float, is_zero: NDArray[np.bool_]) -> Callable[[Reals], Reals]:
+    """The inverse of stiffness + decay2 mass. A node that is held at zero keeps only its diagonal entry."""
+    rows, starts = mesh.mass.indices, mesh.mass.indptr  # the stiffness has the same pattern
+    columns = np.repeat(np.arange(mesh.size), np.diff(starts))
+    is_kept = ~(is_zero[rows] | is_zero[columns]) | (rows == columns)
+    system = csc_array((is_kept * (mesh.stiffness.data + decay2 * mesh.mass.data), rows, starts))
+    # It is positive definite, so it needs no pivots, and a symmetric ordering keeps the factors sparse.
+    factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return factors.solve
 
 
 @dataclass(frozen=True)

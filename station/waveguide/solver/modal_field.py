@@ -3,8 +3,9 @@
 The sums are smoothed, which rounds off a sharp edge over about the finest half wave that they keep.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -15,6 +16,8 @@ from station.waveguide.solver.modes import Indices, propagation
 # Which of Ex, Ey, Ez and the three components of the curl go as a cosine: in x, and in y.
 _COSINE_IN_X = np.array([True, False, False, False, True, True])
 _COSINE_IN_Y = np.array([False, True, False, True, False, True])
+_AS_SLOPE = (False, False, True, True, True, False)  # and which go as the slope of a mode along z
+_CURL = (3, 4, 5)
 _DEPTH_POINTS = 14
 
 
@@ -42,21 +45,29 @@ class ModalField:
     end_mm: float | None = None
     shorted: bool = False
 
-    def at(self, x: Reals, y: Reals, z: Reals) -> Complexes:
-        """E and its curl, with shape (6, z, x, y). ``x`` has a row for each z.
+    def at(self, x: Reals, y: Reals, z: Reals, components: Sequence[int] = range(6)) -> Complexes:
+        """E and its curl, or some of those six components, as (components, z, x, y).
 
-        If ``x`` and ``y`` have a further axis in front, so has the result.
+        ``x`` has a row for each z. If ``x`` and ``y`` have a further axis in front, so has the result.
         """
         across, up = self._waves(x, self._kx, self.width_mm), self._waves(y, self._ky, self.height_mm)
-        across, up = np.moveaxis(across[_COSINE_IN_X * 1], 0, -4), np.moveaxis(up[_COSINE_IN_Y * 1], 0, -3)
-        return across @ (self._spectra(z) @ up.mT[..., None, :, :])
+        in_x, in_y = (np.take(cosines, components) * 1 for cosines in (_COSINE_IN_X, _COSINE_IN_Y))
+        across, up = np.moveaxis(across[in_x], 0, -4), np.moveaxis(up[in_y], 0, -3)
+        return across @ (self._spectra(z, components) @ up.mT[..., None, :, :])
+
+    def on_centre_line(self, component: int, z: Reals) -> Complexes:
+        """Ey or the curl's x component, midway across, as a series of cos(n pi y / height): shape (z, n)."""
+        across = self._waves(np.array(self.width_mm / 2), self._kx, self.width_mm)[0]
+        return (
+            across @ self._spectra(z, [component])[0] * self._waves(np.zeros(()), self._ky, self.height_mm)[1]
+        )
 
     def on_walls(self) -> float:
         """The integral of |curl E|^2 over the four walls, less what a cascade allows for in a plain guide."""
         shares, weights = gauss_rule(_DEPTH_POINTS)
         length = self.end_mm or self.width_mm
         z, weights = length * shares**3, 3 * length * shares**2 * weights  # the field is singular at z = 0
-        curl = self._spectra(z)[3:]
+        curl = self._spectra(z, _CURL)
         sides = self._waves(np.array([0, self.width_mm]), self._kx, self.width_mm)[1]
         ends = self._waves(np.array([0, self.height_mm]), self._ky, self.height_mm)[1]
 
@@ -87,25 +98,41 @@ class ModalField:
         phase = points[..., None] * wavenumbers
         return np.array([np.sin(phase), np.cos(phase)]) * np.sqrt(np.where(wavenumbers, 2, 1) / span)
 
-    def _spectra(self, z: Reals) -> Complexes:
-        """Of E and its curl, with shape (6, z, m, n)."""
-        kx, ky, z = self._kx[:, None], self._ky, z[:, None, None]
-        gamma = propagation(np.hypot(kx, ky).ravel(), np.array([self.k])).reshape(self.ey.shape)
-        smoothing = np.outer(*(np.exp(-3 * (np.arange(count) / count) ** 4) for count in self.ey.shape))
-        forward = smoothing * np.exp(-gamma * z)
+    @cached_property
+    def _gamma(self) -> Complexes:
+        cutoff = np.hypot(self._kx[:, None], self._ky)
+        return propagation(cutoff.ravel(), np.array([self.k])).reshape(cutoff.shape)
+
+    @cached_property
+    def _amplitudes(self) -> Complexes:
+        """Of each component's modes, smoothed. Each multiplies a mode's value along z, or its slope."""
+        kx, ky, ex, ey = self._kx[:, None], self._ky, self.ex, self.ey
+        axial = (kx * ex + ky * ey) / self._gamma**2
+        smoothing = np.outer(*(np.exp(-3 * (np.arange(count) / count) ** 4) for count in ey.shape))
+        return smoothing * np.array([ex, ey, axial, ky * axial - ey, ex - kx * axial, kx * ey - ky * ex])
+
+    def _spectra(self, z: Reals, components: Sequence[int]) -> Complexes:
+        """With shape (components, z, m, n)."""
+        gamma, z = self._gamma, z[:, None, None]
+        forward = _decayed(gamma, z)
         value, slope = forward, -gamma * forward
         if self.end_mm:
             sign = -1 if self.shorted else 1
-            back = sign * smoothing * np.exp(-gamma * (2 * self.end_mm - z))
-            at_face = 1 + sign * np.exp(-2 * gamma * self.end_mm)
-            value, slope = (forward + back) / at_face, gamma * (back - forward) / at_face
-        ex, ey = self.ex, self.ey
-        axial = (kx * ex + ky * ey) / gamma**2
-        parts = [(ex, value), (ey, value), (axial, slope)]
-        parts += [(ky * axial - ey, slope), (ex - kx * axial, slope), (kx * ey - ky * ex, value)]
-        spectra = np.array([amplitude * profile for amplitude, profile in parts])
+            back = sign * _decayed(gamma, 2 * self.end_mm - z)
+            at_face = 1 / (1 + sign * np.exp(-2 * gamma * self.end_mm))
+            value, slope = (forward + back) * at_face, (back - forward) * (gamma * at_face)
+        spectra = np.array(
+            [self._amplitudes[each] * (slope if _AS_SLOPE[each] else value) for each in components]
+        )
         if not self.end_mm:
-            phase = gamma[0, 0] * z[:, 0, 0]
-            standing = [2 * np.sinh(phase), -2 * gamma[0, 0] * np.cosh(phase), 2 * kx[0] * np.sinh(phase)]
-            spectra[1::2, :, 0, 0] += standing
+            phase, standing = gamma[0, 0] * z[:, 0, 0], np.zeros((6, len(z)), dtype=complex)
+            standing[1::2] = np.sinh(phase), -gamma[0, 0] * np.cosh(phase), self._kx[0] * np.sinh(phase)
+            spectra[:, :, 0, 0] += 2 * standing[list(components)]
         return spectra
+
+
+def _decayed(gamma: Complexes, z: Reals) -> Complexes:
+    """exp(-gamma z). Few modes carry power, and for the others a real exponential is far quicker."""
+    values, carries = np.exp(-gamma.real * z).astype(complex), gamma.imag != 0
+    values[:, carries] = np.exp(-gamma[carries] * z[:, 0])
+    return values

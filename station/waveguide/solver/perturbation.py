@@ -24,6 +24,7 @@ _LEDGE_FRINGE = 0.23
 NEAR_TERMS = (16, 24)
 _LOSS_TERMS = ((16, 24), (32, 48))
 _EY, _CURL_X = 1, 3  # places among a field's components
+_ON_FACE = (3, 4)  # and those of the curl that lie in a face
 _RECESSION = 1e-4  # of the guide's width
 _SQUARE_BAR = 4 / np.pi  # its resistance, over that with the current spread evenly round it
 _EQUIVALENT_SPREAD = 0.79  # of a square's side: the Gaussian sheet of current that has the same inductance
@@ -63,43 +64,44 @@ def fillet_phase(wall: Wall, fields: Fields, radius_mm: float, k: Reals) -> Real
     return np.array(energies) / (2 * _beta(wall.guide, k))
 
 
-def screw_gain(wall: Wall, fields: Fields, radius_mm: float, depth_mm: float, k: Reals) -> Reals:
-    """How many times more a screw in the first opening turns the phase than it would in the plain guide.
+class ScrewSite:
+    """The field of a sharp wall where a screw of ``radius_mm`` will enter its first opening, at the top."""
 
-    A shallow screw is a dipole, so this is the square of the mean field that it stands in, over the plain
-    guide's: the electric field with the mid-plane open, and the magnetic field with it shorted.
-    """
-    guide, face, (shares, weights) = wall.guide, wall.thickness_mm / 2, gauss_rule(4)
-    within = np.arcsin(min(face / radius_mm, 1.0))
-    angles = [start + (end - start) * shares for start, end in ((0, within), (within, np.pi / 2))]
-    spans = within, np.pi / 2 - within
+    def __init__(self, wall: Wall, fields: Fields, radius_mm: float, k: Reals) -> None:
+        guide, face, (shares, weights) = wall.guide, wall.thickness_mm / 2, gauss_rule(4)
+        plain = np.sqrt(8 / (guide.width_mm * guide.height_mm)) * np.array([np.ones(len(k)), _beta(guide, k)])
 
-    def mean(each: WallFields, component: int) -> complex:
-        total = 0j
-        for field, angle, span in zip((each.insides[0], each.outside), angles, spans, strict=True):
+        def averaged(angles: tuple[float, float], pick: Callable[[WallFields], ModalField]) -> Complexes:
+            """Over the screw's circle between two angles: a series in y, as (2, frequencies, n)."""
+            angle = np.interp(shares, [0, 1], angles)
             z = np.abs(radius_mm * np.sin(angle) - face)
-            values = field.at(
-                np.full((len(z), 1), field.width_mm / 2), field.height_mm - depth_mm * shares, z
-            )
-            total += (
-                4
-                / np.pi
-                * span
-                * (weights * np.cos(angle) ** 2)
-                @ values[component, :, 0]
-                @ weights
-                * sign(field, component)
-            )
-        return total
+            areas = 4 / np.pi * (angles[1] - angles[0]) * weights * np.cos(angle) ** 2
+            series = [
+                [areas @ pick(each).on_centre_line(component, z) for each in row]
+                for row, component in zip(fields, (_EY, _CURL_X), strict=True)
+            ]
+            return np.array(series) / plain[..., None]
 
-    def sign(field: ModalField, component: int) -> int:
-        return -1 if field.end_mm and component == _CURL_X else 1  # in an opening, z runs the other way
+        within = np.arcsin(min(face / radius_mm, 1.0))
+        inside = averaged((0, within), lambda each: each.insides[0])
+        inside[1] *= -1  # in an opening, z runs the other way
+        outside = averaged((within, np.pi / 2), lambda each: each.outside)
+        self._regions = (inside, wall.openings[0].height_mm), (outside, guide.height_mm)
 
-    plain = 2 * np.sqrt(2 / (guide.width_mm * guide.height_mm)) * np.array([np.ones(len(k)), _beta(guide, k)])
-    local = [
-        [mean(each, component) for each in row] for row, component in zip(fields, (_EY, _CURL_X), strict=True)
-    ]
-    return (np.abs(local) / plain) ** 2
+    def gain(self, depth_mm: float) -> Reals:
+        """How many times more the screw turns the phase than it would in the plain guide.
+
+        A shallow screw is a dipole, so this is the square of the mean field that it stands in, over the plain
+        guide's: the electric field with the mid-plane open, and the magnetic field with it shorted.
+        """
+        shares, weights = gauss_rule(4)
+        means = [
+            series
+            @ np.cos(np.pi * np.outer(np.arange(series.shape[-1]), 1 - depth_mm / height * shares))
+            @ weights
+            for series, height in self._regions
+        ]
+        return np.abs(np.sum(means, axis=0)) ** 2
 
 
 def wall_loss(wall: Wall, k: Reals) -> Reals:
@@ -109,7 +111,9 @@ def wall_loss(wall: Wall, k: Reals) -> Reals:
     def integral(fields: WallFields) -> float:
         total = sum(field.on_walls() for field in (fields.outside, *fields.insides))
         for bottom, height, metal in _bands(wall):
-            curl = fields.outside.at(metal * shares[None], bottom + height * shares, np.zeros(1))[3:5, 0]
+            curl = fields.outside.at(metal * shares[None], bottom + height * shares, np.zeros(1), _ON_FACE)[
+                :, 0
+            ]
             total += 2 * metal * height * weights @ (np.abs(curl) ** 2).sum(axis=0) @ weights
         return total
 

@@ -4,6 +4,7 @@ A mesh is a few curved quadrilateral blocks, each with polynomials of high degre
 a sharp edge. The blocks never change in number or order, so results are smooth in every dimension.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -11,9 +12,9 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse import csc_array
 
 from station.model.arrays import Complexes, Reals
 from station.waveguide.solver.modes import Indices
@@ -98,30 +99,24 @@ class Mesh:
         ends = np.cumsum([block.points.size for block in blocks])
         owns = zip(blocks, np.split(numbers, ends[:-1]), strict=True)
         grids = [own.reshape(block.points.shape) for block, own in owns]
-        cells = [
-            cell for block, grid in zip(blocks, grids, strict=True) for cell in _cell_matrices(block, grid)
-        ]
-        rows, columns, *values = (np.concatenate(part) for part in zip(*cells, strict=True))
-        stiffness, mass = (csr_array((each, (rows, columns))) for each in values)
-        order = reverse_cuthill_mckee(mass, symmetric_mode=True)  # which makes the matrices narrow bands
-        self.stiffness, self.mass = stiffness[order][:, order], mass[order][:, order]
-        places = np.argsort(order)
+        rows, columns, *values = map(np.concatenate, zip(*_cell_matrices(blocks, grids), strict=True))
+        self.stiffness, self.mass = (csc_array((each, (rows, columns))) for each in values)
         self._edges: list[tuple[Side, Spacing, Indices, Complexes]] = []
         for block, grid in zip(blocks, grids, strict=True):
             edges: tuple[Any, ...] = (np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1])
             spacings = (block.outward, block.outward, block.along, block.along)
             self._edges += [
-                (side, spacing, places[grid[edge]], block.points[edge])
+                (side, spacing, grid[edge], block.points[edge])
                 for side, spacing, edge in zip(block.sides, spacings, edges, strict=True)
             ]
 
-    def nodes_off(self, sides: Sequence[Side]) -> Indices:
-        """The nodes that lie on none of these sides."""
-        free = np.ones(self.size, dtype=bool)
+    def is_on(self, sides: Sequence[Side]) -> NDArray[np.bool_]:
+        """For each node, whether it lies on one of these sides."""
+        found = np.zeros(self.size, dtype=bool)
         for side, _, numbers, _ in self._edges:
             if side in sides:
-                free[numbers] = False
-        return np.flatnonzero(free)
+                found[numbers] = True
+        return found
 
     def moments(self, side: Side, functions: Callable[[Complexes], Reals]) -> Reals:
         """Each node's integral along a side with each function (columns), scaled to unit norm there.
@@ -141,24 +136,28 @@ class Mesh:
         return total / np.sqrt(np.maximum(squares, 1e-300))
 
 
-def _cell_matrices(block: Block, grid: Indices) -> Iterator[tuple[Indices, Indices, Reals, Reals]]:
-    """Rows, columns, stiffness and mass, flat, for each cell."""
-    for rows, first in _pieces(block.along.degrees):
-        for columns, second in _pieces(block.outward.degrees):
-            weights, values, by_first, by_second = _cell(first, second)
-            points, numbers = block.points[rows, columns].ravel(), grid[rows, columns].ravel()
-            along, outward = by_first @ points, by_second @ points
-            area = np.abs((along.conj() * outward).imag)
-            # Each polynomial's gradient, times the area and turned by a right angle.
-            turned = outward * by_first.T - along * by_second.T
-            stiffness = ((turned * (weights / area)) @ turned.conj().T).real
-            mass = (values.T * (weights * area)) @ values
-            yield (
-                numbers.repeat(len(numbers)),
-                np.tile(numbers, len(numbers)),
-                stiffness.ravel(),
-                mass.ravel(),
-            )
+def _cell_matrices(
+    blocks: Sequence[Block], grids: Sequence[Indices]
+) -> Iterator[tuple[Indices, Indices, Reals, Reals]]:
+    """Rows, columns, stiffness and mass, flat, for each set of cells that have the same degrees."""
+    alike = defaultdict(list)
+    for block, grid in zip(blocks, grids, strict=True):
+        for rows, first in _pieces(block.along.degrees):
+            for columns, second in _pieces(block.outward.degrees):
+                alike[first, second].append(
+                    (block.points[rows, columns].ravel(), grid[rows, columns].ravel())
+                )
+    for degrees, cells in alike.items():
+        weights, values, by_first, by_second = _cell(*degrees)
+        points, numbers = map(np.array, zip(*cells, strict=True))
+        along, outward = (points @ by_first.T)[:, None], (points @ by_second.T)[:, None]
+        area = np.abs((along.conj() * outward).imag)
+        # Each polynomial's gradient, times the area and turned by a right angle.
+        turned = outward * by_first.T - along * by_second.T
+        stiffness = ((turned * (weights / area)) @ turned.conj().mT).real
+        mass = (values.T * (weights * area)) @ values
+        count = numbers.shape[1]
+        yield numbers.repeat(count), np.tile(numbers, count).ravel(), stiffness.ravel(), mass.ravel()
 
 
 def _pieces(degrees: tuple[int, ...]) -> list[tuple[slice, int]]:

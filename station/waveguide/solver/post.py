@@ -12,7 +12,6 @@ import numpy as np
 
 from station.model.arrays import Complexes, Reals
 from station.model.guide import Guide
-from station.waveguide.solver.edge_basis import wavenumbers
 from station.waveguide.solver.galerkin import reactions
 from station.waveguide.solver.greens_function import GaussianSum, low_orders
 from station.waveguide.solver.modes import Indices, Mode, ModeTable
@@ -56,8 +55,8 @@ class Post:
         self._y = spectra(up, height_mm, 0.0, b, gaussians.terms(b))
         m, n = low_orders(guide)
         self._cutoff = np.pi * np.hypot(m / a, n / b)
-        x = [gaussians.grams(part, wavenumbers(a, part.shape[1]), m) for part in self._x]
-        y = [gaussians.grams(part, wavenumbers(b, part.shape[1]), n) for part in self._y]
+        x = [gaussians.grams(part, a, m) for part in self._x]
+        y = [gaussians.grams(part, b, n) for part in self._y]
         self._planes = [
             np.einsum("tab,tcd->tacbd", x[axis == 0], y[axis == 1]).reshape(len(x[0]), -1)
             for axis in range(3)
@@ -131,7 +130,4 @@ def _pairs(rows: Indices, size: int) -> Indices:
 def _unbounded_grams(orders: Orders, half: float, span: float, gaussians: GaussianSum) -> list[Reals]:
     """Along the guide there are no walls; these stand so far apart that no scale reaches them."""
     terms = gaussians.terms(span)
-    return [
-        gaussians.grams(part, wavenumbers(span, terms))
-        for part in spectra(orders, half, span / 2, span, terms)
-    ]
+    return [gaussians.grams(part, span) for part in spectra(orders, half, span / 2, span, terms)]

@@ -6,6 +6,8 @@ the rest decay as in open space.
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,21 +30,34 @@ def off_cutoff(k: Reals, ky: Reals) -> Reals:
     return np.where(np.abs(square) < least, least, square)
 
 
+@dataclass(frozen=True)
 class Gap:
-    """The air under a screw's tip. ``refinement`` multiplies the resolution."""
+    """The air under a screw's tip. ``height_mm`` is the guide's; ``refinement`` scales the resolution."""
 
-    def __init__(self, height_mm: float, radius_mm: float, depth_mm: float, refinement: int = 1) -> None:
-        self._height, self._radius, self._gap = height_mm, radius_mm, height_mm - depth_mm
-        self._count, self._terms = _PROFILES * refinement, _TERMS * refinement**2
-        self._outside, self._inside = (self._spectra(span) for span in (self._height, self._gap))
+    height_mm: float
+    radius_mm: float
+    depth_mm: float
+    refinement: int = 1
+
+    @property
+    def _terms(self) -> int:
+        return _TERMS * self.refinement**2
+
+    @cached_property
+    def _outside(self) -> tuple[Reals, Reals]:
+        return self._spectra(self.height_mm)
+
+    @cached_property
+    def _inside(self) -> tuple[Reals, Reals]:
+        return self._spectra(self.height_mm - self.depth_mm)
 
     def _spectra(self, span: float) -> tuple[Reals, Reals]:
         """Cosine coefficients of the profiles of Ey, and sine coefficients of those of E round the screw.
 
         A uniform Ey is among them, so that a screw which is flush scatters nothing.
         """
-        share, ky = self._gap / span, wavenumbers(span, self._terms)
-        edged = edge_transforms(2 * self._count - 1, share, self._terms)[::2].real
+        share, ky = (self.height_mm - self.depth_mm) / span, wavenumbers(span, self._terms)
+        edged = edge_transforms(2 * _PROFILES * self.refinement - 1, share, self._terms)[::2].real
         cosines = np.vstack([edged, np.sinc(share * np.arange(self._terms))]) * unit_norms(span, self._terms)
         sines = cosines[1:-1] / ky
         sines[:, 0] = 0
@@ -70,7 +85,7 @@ class Gap:
         system = spread.T @ (admittance @ spread.reshape(orders, 2 * count, -1)).reshape(
             len(k), *spread.shape
         )
-        radial = self._radial(k, harmonics, orders)
+        radial = self._radial(tuple(k.tolist()), tuple(harmonics.tolist()), orders)
         for place in range(count):
             own = np.flatnonzero(owners % count == place)
             system[:, own[:, None], own] += radial[:, place]
@@ -78,18 +93,20 @@ class Gap:
         loads = spread.T[kept] @ drives.reshape(len(k), len(spread), -1)
         return loads.mT @ np.linalg.solve(system[:, kept[:, None], kept], loads)
 
-    def _radial(self, k: Reals, harmonics: Indices, orders: int) -> Reals:
+    @lru_cache(maxsize=128)  # noqa: B019 - it is bounded, and serves the same screw in any window
+    def _radial(self, ks: tuple[float, ...], numbers: tuple[int, ...], orders: int) -> Reals:
         """The admittance of the gap and of the high orders outside, for each frequency and harmonic."""
-        exact = min(math.ceil(_ASYMPTOTIC * self._height / (np.pi * self._radius)) + 1, self._terms)
+        k, harmonics, gap_mm = np.array(ks), np.array(numbers), self.height_mm - self.depth_mm
+        exact = min(math.ceil(_ASYMPTOTIC * self.height_mm / (np.pi * self.radius_mm)) + 1, self._terms)
         # Richardson's extrapolation: the last half of the terms stands in for all that follow.
         weights = np.where(np.arange(self._terms) < self._terms // 2, 1, 1 + 1 / (2**_TAIL_POWER - 1))
         total = np.zeros(())
-        regions = ((self._gap, self._inside, 0, True), (self._height, self._outside, orders, False))
+        regions = ((gap_mm, self._inside, 0, True), (self.height_mm, self._outside, orders, False))
         for span, (cosines, sines), first, is_inside in regions:
             ky = np.arange(first, self._terms, dtype=np.float64) * (np.pi / span)
             kappa2 = off_cutoff(k[:, None, None], ky)
-            slope = _log_slopes(harmonics, -kappa2 * self._radius**2, max(exact - first, 0), is_inside)
-            slope, turning = slope / self._radius, ky * harmonics[:, None] / self._radius
+            slope = _log_slopes(harmonics, -kappa2 * self.radius_mm**2, max(exact - first, 0), is_inside)
+            slope, turning = slope / self.radius_mm, ky * harmonics[:, None] / self.radius_mm
             of_ey = (k[:, None, None] ** 2 * slope - turning**2 / slope) / kappa2
             u, e = cosines[:, first:], sines[:, first:]
             uu, ue, ee = (
