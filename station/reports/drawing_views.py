@@ -99,7 +99,7 @@ def long_section(sheet: Sheet, housing: Housing, top: float) -> float:
         (datum + x - chord, datum + x + chord)
         for holes in housing.lid_holes
         for x, y in holes.places
-        if (chord := math.sqrt(max(holes.diameter_mm**2 / 4 - y**2, 0.0)))
+        if (chord := _half_chord(holes.diameter_mm, y))
     )
     piece = [(inner[0], plate), (inner[0], peak), (start, peak), (start, split)]
     for left, right in gaps:
@@ -176,15 +176,24 @@ def _holes(sheet: Sheet, tagged: dict[str, Holes], x: float, y: float) -> None:
             sheet.items += [Circle((x + u, y + v), holes.diameter_mm), Label(tag, at, True, 0.8)]
 
 
+def _half_chord(diameter: float, offset: float) -> float:
+    """Of a circle, along the centre line; 0 if that misses it."""
+    return math.sqrt(max(diameter**2 / 4 - offset**2, 0.0))
+
+
 def _in_section(feature: Feature, housing: Housing, datum: float, floor: float) -> list[Metal | Edges]:
-    """An element from the side: its outline, and any bar that the section cuts."""
+    """An element from the side: its outline, and any bar or rod that the section cuts."""
     height, outline = housing.geometry.guide.height_mm, feature.outline
 
     def between(low: float, high: float) -> list[Point]:
         return rectangle(datum + feature.front_mm, floor + low, outline.thickness_mm, high - low)
 
-    if outline.pillar:
-        return [Edges.through(between(0, outline.pillar.height_mm))]
+    if pillar := outline.pillar:
+        items: list[Metal | Edges] = [Edges.through(between(0, pillar.height_mm))]
+        if feature.is_rod and (half := _half_chord(pillar.size_mm, pillar.offset_mm)):
+            seat, left = housing.rod_seat_mm, datum + feature.middle[0] - half
+            items.append(Metal([rectangle(left, floor - seat, 2 * half, seat + height + housing.lid_mm)]))
+        return items
     bars = [
         Metal([between(lower.height_mm, height - upper.height_mm)])
         for upper, lower in pairwise(outline.openings)

@@ -52,12 +52,20 @@ class Analysis:
         """Where the passband has fallen by 3 dB."""
         return self.survey.edges_hz
 
+    @property
+    def is_in_material(self) -> bool:
+        """Whether its loss is that of the spec's material, and not of a Q that the spec only assumes."""
+        return self.walls is not None and self.walls == self.geometry.machining.conductor
+
+    def misses_insertion_loss(self, limits: Limits) -> bool:
+        return self.insertion_loss_db > (limits.insertion_loss_db or np.inf)
+
     def missed(self, limits: Limits) -> list[str]:
         """The stated limits on return loss and insertion loss that it misses. The survey has the masks."""
         missed = []
         if limits.return_loss_db and self.return_loss_db < limits.return_loss_db:
             missed.append(f"return loss is {self.return_loss_db:.2f} dB, against {limits.return_loss_db:g}")
-        if limits.insertion_loss_db and self.insertion_loss_db > limits.insertion_loss_db:
+        if self.misses_insertion_loss(limits):
             missed.append(
                 f"insertion loss is {self.insertion_loss_db:.2f} dB, against {limits.insertion_loss_db:g}"
             )
@@ -125,7 +133,11 @@ class Analysis:
 
 
 def analyse(spec: Spec, geometry: Geometry, span_hz: Span | None = None) -> Analysis:
-    """``spec`` gives the band, the masks and any unloaded Q. ``span_hz`` replaces the guide's own band."""
+    """What ``geometry`` does as it stands: its match and loss in the band, zeros, Qs, peak field and survey.
+
+    All are read from the cascade. ``spec`` gives the band, the masks and any unloaded Q. The survey covers
+    ``span_hz``, or else the guide's own band.
+    """
     if span_hz:
         check_span(geometry.guide, span_hz)
     band, material = spec.band, geometry.machining.conductor

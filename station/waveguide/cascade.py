@@ -20,6 +20,7 @@ from station.model.response import passband_grid, worst_reflection
 from station.waveguide.elements import kind_of
 from station.waveguide.elements.dimensions import LENGTH, Dimension, dimension_range
 from station.waveguide.elements.scattering import Part, SharedNodes, element_gsm
+from station.waveguide.rounding import rounded_up
 from station.waveguide.solver.modes import TE10, Mode, ModeTable, guide_modes, wavenumber
 from station.waveguide.solver.perturbation import guide_loss
 
@@ -27,6 +28,10 @@ _NEGLIGIBLE_DECAY = 10.0  # nepers across the shortest resonator
 _SHORTEST = 0.25  # of the guide's width; closer elements would need hundreds of modes
 _BLOCK_VALUES = 1_000_000  # in the parts' matrices over a block of frequencies, which bounds the memory
 _STEP = 1e-5  # of the guide's width, for an element's derivative
+
+
+class CrowdedError(InputError):
+    """A resonator is too short for the cascade, by itself or with its fillets and screws."""
 
 
 @dataclass(frozen=True)
@@ -90,15 +95,16 @@ def _check_room(geometry: Geometry) -> None:
     """Between any two parts there must be a plane of plain guide, where the modes hold."""
     least = _SHORTEST * geometry.guide.width_mm
     if not min(geometry.lengths_mm) >= least:
-        raise InputError(
+        raise CrowdedError(
             f"a resonator of {min(geometry.lengths_mm):.4g} mm is too short to analyse; in this guide each "
-            f"must be at least {least:.4g} mm long, so use thinner elements or more half_wavelengths"
+            f"must be at least {rounded_up(least):g} mm long, so use thinner elements or more "
+            "half_wavelengths"
         )
     layout = Layout.of(geometry)
     reaches = [_reach_mm(part, geometry) for _, part in layout.parts]
     for (cavity, _), length, ends in zip(layout.lines, layout.lengths_mm, pairwise(reaches), strict=True):
         if sum(ends) > length:
-            raise InputError(
+            raise CrowdedError(
                 f"the fillets and screws of resonator {cavity.partition('-')[0]} overlap by "
                 f"{sum(ends) - length:.2g} mm along the guide; use a smaller corner_radius_mm or diameter_mm"
             )
@@ -121,7 +127,12 @@ def solve_waves(
     conductor: Conductor | None = None,
     nodes: SharedNodes | None = None,
 ) -> Waves:
-    """``modes`` starts with TE10. The port guides are matched to every mode."""
+    """The filter's S, and the waves that arrive at each of its parts, at each frequency.
+
+    The parts' generalised scattering matrices are joined through ``modes``, which starts with TE10. The port
+    guides are matched to every mode. ``higher_modes`` and ``conductor`` are as for ``filter_s``, and calls
+    with the same ``nodes`` share their field solutions.
+    """
     guide, layout, k = geometry.guide, Layout.of(geometry), wavenumber(frequency_hz)
     gamma = ModeTable(modes, guide).gamma(k)
     if conductor:  # a higher mode that carries power is given the attenuation of TE10

@@ -8,11 +8,14 @@ from station.model.geometry import DIMENSIONS, Element, Geometry
 from station.model.spec import CouplingSpec, Spec
 from station.model.units import format_span
 from station.waveguide.analysis import Analysis
+from station.waveguide.design.advice import uncertain_fillets
 from station.waveguide.design.feasibility import MAX_DESIGN_ORDER, single_mode_hz
-from station.waveguide.design.screws import requested_screws, with_positions
+from station.waveguide.design.screws import requested_screws, with_positions, with_safe_depths
 from station.waveguide.elements.dimensions import check_element
+from station.waveguide.rounding import rounded_down
 
 _NEAR_ENOUGH_DB = 1.0  # what loss, and dimensions rounded to a micrometre, may cost
+_LONGEST = 200  # guide widths; the survey could step over the resonances of a longer filter
 
 
 def given_geometry(spec: Spec) -> Geometry:
@@ -38,6 +41,11 @@ def given_geometry(spec: Spec) -> Geometry:
         raise InputError(
             "give lengths_mm under [resonators], from face to face; 'station design' solves them"
         )
+    if sum(spec.lengths_mm) > _LONGEST * guide.width_mm:
+        raise InputError(
+            f"lengths_mm add up to {sum(spec.lengths_mm):g}, and in this guide an analysis takes up to "
+            f"{rounded_down(_LONGEST * guide.width_mm):g} mm; check that they are in millimetres"
+        )
     defaults = {"offset_mm": 0.0, "upper_width_mm": guide.width_mm}
     elements = {entry: _complete(entry, spec, defaults) for entry in main_line(spec.order)}
     geometry = Geometry(guide, elements, spec.lengths_mm, machining=spec.manufacture.machining)
@@ -46,7 +54,7 @@ def given_geometry(spec: Spec) -> Geometry:
     for entry in elements:
         with located(f"coupling {entry}"):
             check_element(geometry.fitted(entry), guide)
-    return with_positions(geometry, spec.band)
+    return with_safe_depths(with_positions(geometry, spec.band), spec.band)
 
 
 def _complete(entry: str, spec: Spec, defaults: dict[str, float]) -> Element:
@@ -81,4 +89,4 @@ def remarks(spec: Spec, analysis: Analysis) -> list[str]:
             f"the return loss is {analysis.return_loss_db:.1f} dB at worst from "
             f"{format_span(*spec.band.edges_hz)}, where the spec aims at {spec.return_loss_db:g} dB"
         )
-    return found
+    return found + uncertain_fillets(analysis.geometry, spec.band)

@@ -36,7 +36,10 @@ class PeakField:
 
 
 def peak_field(geometry: Geometry, band: Band) -> PeakField:
-    """From the waves of the lossless cascade: in each cavity, on each screw's tip, and in the elements."""
+    """The strongest electric field in ``band`` for one watt, and where it is.
+
+    It is read from the lossless cascade's waves: in each cavity, on each screw's tip, and in the elements.
+    """
     frequency_hz = band.frequency(passband_grid(_POINTS_PER_LOBE * len(geometry.lengths_mm) + 9))
     waves = solve_waves(geometry, frequency_hz, cascade_modes(geometry))
     impedance = _FREE_SPACE_OHM * wavenumber(frequency_hz) / geometry.guide.beta(frequency_hz)

@@ -22,7 +22,7 @@ from station.synthesis.requirements import coupling_zeros
 from station.waveguide.cascade import filter_s
 from station.waveguide.elements.scattering import frequency_range
 
-Span = tuple[float, float]
+Span = tuple[float, float]  # in hertz
 
 SPURIOUS_DB = 20.0  # a response outside the band that is rejected less than this is named
 _ALARMING_DB = 10.0  # and one that may pass a tenth of the power gets a warning
@@ -133,8 +133,9 @@ def check_span(guide: Guide, span_hz: Span) -> None:
 
 
 def survey(spec: Spec, geometry: Geometry, walls: Conductor | None, span_hz: Span | None = None) -> Survey:
-    """Sweep the guide's band, or ``span_hz``, together with the spec's passband, zeros and masks.
+    """The 3 dB edges, the spurious passbands and the least rejection in each mask, by an adaptive sweep.
 
+    It covers the guide's band, or ``span_hz``, together with the spec's passband, zeros and masks.
     A TE10-only geometry is swept in TE10 alone. Without ``walls``, they are taken as smooth silver.
     """
     band, limits = spec.band, spec.limits

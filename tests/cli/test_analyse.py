@@ -62,6 +62,30 @@ def test_an_edge_that_is_not_found_and_a_screw_too_deep_are_named(cli, saved):
     assert "1-1 are past their safe depth" in outcome.err
 
 
+def test_a_screw_in_a_wide_window_has_less_safe_depth(cli, saved):
+    more = "resonators.lengths_mm = 14\n[screws]\ndiameter_mm = 3\ncouplings = true"
+    screws = cli("analyse", saved(spec_text([f"{WINDOW}, width_mm = 9"] * 2, more=more)), "--json").json[
+        "screws"
+    ]
+    assert screws["S-1"]["safe_depth_mm"] < 0.9 * screws["1-1"]["safe_depth_mm"]
+
+
+def test_lengths_in_micrometres_are_refused(cli, saved):
+    outcome = cli("analyse", saved(PUBLISHED.replace("14.29", "14290")))
+    assert outcome.status == 2
+    assert "in millimetres" in outcome.err
+
+
+def test_the_largest_cutter_that_a_refusal_names_is_taken(cli, saved):
+    def with_cutter(radius):
+        more = f"resonators.lengths_mm = 6\nmachining.corner_radius_mm = {radius}"
+        return cli(
+            "analyse", saved(spec_text([f"{WINDOW}, width_mm = 3"] * 2, "30 GHz", guide="WR28", more=more))
+        )
+
+    assert with_cutter(with_cutter(2).err.split()[-1]).status == 0
+
+
 def test_a_design_typed_back_in_has_the_designs_response(cli, saved, tmp_path):
     tables = "[machining]\ncorner_radius_mm = 2\n[screws]\ndiameter_mm = 2\ndepth_mm = 1.5\n"
     designed = cli(

@@ -4,11 +4,12 @@ from xml.etree import ElementTree
 
 import ezdxf
 import pytest
+from ezdxf import bbox
 from ezdxf.path import make_path
 from matplotlib.path import Path
 
 from station.errors import InputError
-from station.model.geometry import Machining, TuningScrew
+from station.model.geometry import Element, Machining, TuningScrew
 from station.model.guide import Guide
 from station.reports.drawing import drawing_dxf, drawing_svg, save_drawing
 from station.waveguide.elements.dimensions import all_dimensions
@@ -30,7 +31,8 @@ def svg_texts(svg):
 
 
 def read_dxf(geometry, title="filter"):
-    return ezdxf.read(io.StringIO(drawing_dxf(geometry, title=title, sensitivities=LOST_DB)))
+    lost_db = dict.fromkeys(all_dimensions(geometry), 0.0) | LOST_DB
+    return ezdxf.read(io.StringIO(drawing_dxf(geometry, title=title, sensitivities=lost_db)))
 
 
 def drawn_words(geometry):
@@ -114,3 +116,12 @@ def test_the_suffix_chooses_the_drawings_format(tmp_path):
     assert ezdxf.readfile(tmp_path / "a.dxf").modelspace().query("HATCH")
     with pytest.raises(InputError, match=r"\.svg or \.dxf"):
         save_drawing(GEOMETRY, tmp_path / "a.png", title="filter", sensitivities=LOST_DB)
+
+
+def test_the_section_cuts_a_rod_from_its_seat_to_the_top_of_the_lid():
+    rods = [Element("round-post", {"diameter_mm": 5.0, "offset_mm": offset}) for offset in (1.5, 4.0)]
+    space = read_dxf(filter_of(rods, [15.0])).modelspace()
+    sizes = [bbox.extents([hatch]).size.vec2.round(3) for hatch in space.query("HATCH")]
+    assert (
+        sizes.count((4.0, 3 + 9.525 + 5)) == 1
+    )  # the chord of the first; the second is clear of the section

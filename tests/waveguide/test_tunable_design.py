@@ -1,6 +1,7 @@
 """Designs with fillets and screws: their room to tune, their laws and their yield."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ from station.acceptance import required_return_loss_db
 from station.errors import UnreachableError
 from station.files.bench import parse_bench
 from station.files.designed_bench import format_designed_bench
-from station.files.template import format_template, parse_template
+from station.files.template import format_template, load_template, parse_template
 from station.model.arrays import loss_db
+from station.model.geometry import Machining
 from station.model.response import passband_grid, response, worst_reflection
 from station.waveguide.cascade import filter_return_loss_db, filter_s
 from station.waveguide.design import advice
@@ -23,6 +25,7 @@ from station.waveguide.elements.dimensions import (
 )
 from station.waveguide.loss import walls_of
 from station.waveguide.machining import machined, with_guide_width
+from tests.places import FIXTURES
 from tests.waveguide.specs import WINDOW, assert_works, near_design, spec_of
 
 MACHINING = '[machining]\ncorner_radius_mm = 1.5\ntolerance_mm = 0.04\nmaterial = "aluminum"\n'
@@ -167,6 +170,41 @@ def test_a_screw_that_does_not_suit_is_refused_with_keys_that_work_as_typed(keys
         near_design(spec_with(keys))
     offered = dict(re.findall(r"(\S+) = ([\d.]+)", str(refusal.value)))
     assert_works(near_design(spec_with(keys | offered)), 22)
+
+
+def test_fillets_that_reach_the_screw_are_refused_with_a_cutter_that_works():
+    def with_cutter(radius):
+        more = f"[machining]\ncorner_radius_mm = {radius}\n[screws]\ndiameter_mm = 6\n"
+        return spec_of([WINDOW] * 2, bandwidth="60 MHz", more=more)
+
+    with pytest.raises(UnreachableError, match="overlap") as refusal:
+        near_design(with_cutter(4.7))
+    assert_works(
+        near_design(with_cutter(re.search(r"It works with corner_radius_mm = (\S+)", str(refusal.value))[1])),
+        22,
+    )
+
+
+def test_a_large_cutter_on_an_iris_is_warned_of_with_one_that_is_not():
+    template = load_template(FIXTURES / "templates" / "four-pole.json")
+
+    def warnings(radius):
+        return advice.uncertain_fillets(
+            replace(template.geometry, machining=Machining(radius)), template.band
+        )
+
+    (warning,) = warnings(4)
+    offered = float(re.search(r"corner_radius_mm = (\S+)", warning)[1])
+    assert offered > 1
+    assert warnings(offered) == []
+
+
+@pytest.mark.parametrize(("limit_db", "met"), [(0.05, False), (1, True)])
+def test_a_design_is_not_met_if_its_material_loses_too_much(limit_db, met):
+    more = f'[machining]\nmaterial = "brass"\n[limits]\ninsertion_loss_db = {limit_db}\n'
+    result = near_design(spec_of([WINDOW] * 3, more=more))
+    assert result.met == met
+    assert sum("nsertion loss" in warning for warning in result.warnings) == (not met)
 
 
 def test_a_design_that_ten_micrometres_destroy_is_warned_of(milled):

@@ -135,6 +135,6 @@ def _dimension_table(result: Design) -> Table:
             ]
         )
         previous = entry
-    size = f"{guide.name} ({guide.width_mm:g} x {guide.height_mm:g} mm)".strip()
+    size = f"{guide.name or 'the guide'} ({guide.width_mm:g} x {guide.height_mm:g} mm)"
     title = f"Dimensions in {size}" + (", for TE10 ONLY" if geometry.te10_only else "")
     return table(["Part", "Dimension", "mm", "dB lost per 10 um"], rows, title=title)

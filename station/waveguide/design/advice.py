@@ -7,6 +7,7 @@ import numpy as np
 
 from station.errors import UnreachableError
 from station.model.arrays import loss_db
+from station.model.band import Band
 from station.model.geometry import SCREW_KEYS, Geometry, in_words
 from station.model.spec import Spec
 from station.model.sweep import Sweep
@@ -20,6 +21,8 @@ from station.waveguide.design.sizing import limit_met
 from station.waveguide.design.tolerance import Yields
 from station.waveguide.elements import kind_of
 from station.waveguide.elements.dimensions import Dimension
+from station.waveguide.elements.scattering import element_s
+from station.waveguide.rounding import rounded_down
 from station.waveguide.survey import MaskResult
 
 _NOTABLE_SHARE = 0.25  # of the strongest stray coupling
@@ -27,6 +30,8 @@ _STRONG_STRAY = 0.05
 _LEAST_OPENING = 0.015  # of the guide's width: 0.3 mm in WR75
 _MOST_MISFIT = 0.005  # between the template's |S| and the cascade's
 _NO_PASSBAND_DB = 10.0  # of return loss
+_FILLET_POWER = 2  # a fillet's effect on an iris grows about as this power of its radius
+_BEARABLE = 2  # tolerances; the screws' margin over the worst part takes up about as much
 
 
 class UnsettledError(UnreachableError):
@@ -116,10 +121,31 @@ def oversensitive(level_db: float, lost_db: Mapping[Dimension, float]) -> list[s
     ]
 
 
+def uncertain_fillets(geometry: Geometry, band: Band) -> list[str]:
+    """A warning if the solver's error in an element's fillets can be well over the machining tolerance."""
+    guide, machining, errors_mm = geometry.guide, geometry.machining, {}
+    for entry, sharp in geometry.elements.items():
+        if kind_of(sharp).fillet_error and machining.corner_radius_mm:
+            rounded = replace(sharp, corner_radius_mm=machining.corner_radius_mm)
+            before, after = (element_s(each, guide, band.center_hz)[0, 0] for each in (sharp, rounded))
+            opened_and_shorted = np.array([[1, 1], [1, -1]])
+            turn = np.abs(np.angle(opened_and_shorted @ after / (opened_and_shorted @ before))).max()
+            errors_mm[entry] = kind_of(sharp).fillet_error * turn / (2 * float(guide.beta(band.center_hz)))
+    entry = max(errors_mm, key=errors_mm.__getitem__, default=None)
+    if entry is None or errors_mm[entry] <= _BEARABLE * machining.held_mm:
+        return []
+    radius = machining.corner_radius_mm * (machining.held_mm / errors_mm[entry]) ** (1 / _FILLET_POWER)
+    return [
+        f"the fillets of the {geometry.elements[entry].kind} at {entry} are solved only to first order, and "
+        f"at this radius its faces may seem {errors_mm[entry]:.2g} mm out of place; check it with a "
+        f"full-wave solver, or set corner_radius_mm = {rounded_down(radius, 2):g}"
+    ]
+
+
 def for_material(spec: Spec, analysis: Analysis) -> list[str]:
     """What the cascade shows in the spec's material, which a template's Qs can only approach."""
     material = analysis.geometry.machining.material
-    if not material or analysis.walls != analysis.geometry.machining.conductor:
+    if not analysis.is_in_material:
         return []
     found = [f"in {material}, even a perfect part's {each}" for each in analysis.missed(spec.limits)]
     if spec.unloaded_q:

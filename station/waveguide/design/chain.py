@@ -21,7 +21,7 @@ _DEGREE = 14
 _GREATEST_K = 2.5  # K passes 1 where an element is transparent, and soon after is infinite
 _PAST_A_ZERO = 1.08
 
-Span = tuple[float, float]
+Span = tuple[float, float]  # in Omega
 Curves = Callable[[Reals, Complexes, float], InverterCurves]
 
 

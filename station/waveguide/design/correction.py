@@ -89,7 +89,11 @@ def _solved_dimensions(tasks: Sequence[SizingTask]) -> list[Dimension]:
 def correct(
     start: Corrected, tasks: Sequence[SizingTask], band: Band, level_db: float, higher_modes: float
 ) -> Corrected | None:
-    """Equal ripple and the asked zeros, with this share of the higher modes; None if it is not found."""
+    """Dimensions near ``start`` whose cascade has an equal ripple at ``level_db``, and the asked zeros.
+
+    Newton's method (``solve_ripple``) moves the lengths and the free dimensions of ``tasks``.
+    ``higher_modes`` is their share in the cascade, from 0 to 1. Returns None if it does not converge.
+    """
     dimensions = _solved_dimensions(tasks)
     values = np.array([all_dimensions(start.geometry)[dimension] for dimension in dimensions])
     zeros = band.omega([task.zero_hz for task in tasks if task.zero_hz is not None])

@@ -53,8 +53,10 @@ class _Aim:
 def design_cycles(
     spec: Spec, guide: Guide, tasks: Sequence[SizingTask], most: int = _MOST_CYCLES
 ) -> Iterator[Cycle]:
-    """Cycle 1 knows only the zeros that were asked for; each later one knows the Md of the one before.
+    """Each design cycle in turn, until M0 settles or after ``most``: its M0, and dimensions sized to it.
 
+    This is the iteration of Zhang, Meng and Wu, in TE10 alone. ``tasks`` name what to solve in each element.
+    Cycle 1 knows only the zeros that were asked for; each later one knows the Md of the one before.
     The early cycles ask for a K that may be half the final one, so an element is refused only if it
     still falls short at the end.
     """

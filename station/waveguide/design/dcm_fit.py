@@ -34,7 +34,10 @@ _PORT_SHARES = np.array([[1, 0], [0.5, 0.5], [0, 1]])  # of each port's phase, i
 
 
 def fit_dcm(geometry: Geometry, chain: Chain, span: tuple[float, float]) -> Dcm:
-    """``chain`` is the TE10 design that ``geometry`` was corrected from: their responses are near."""
+    """The lossless DCM whose response is that of ``geometry`` over ``span`` in Omega, by least squares.
+
+    It starts from ``chain``, the TE10 design that ``geometry`` was corrected from, whose response is near.
+    """
     start = chain.dcm(span, exact=True)
     skirts = np.linspace(*start.span, 81)
     omega = np.union1d(passband_grid(6 * start.order + 1), skirts[np.abs(skirts) > 1])

@@ -30,7 +30,10 @@ class Dimensioning:
 
 
 def find_dimensions(spec: Spec, *, te10_only: bool, progress: Progress) -> Dimensioning:
-    """The paper's design cycles, then a correction against the cascade of the whole filter."""
+    """Dimensions for ``spec`` as it stands: the paper's design cycles, then corrections against the cascade.
+
+    The sharp filter without screws is corrected first, since it is quick to solve, and is then fitted out.
+    """
     guide = checked_guide(spec)
     tasks, warnings = sizing_tasks(spec, guide)
     cycles = []

@@ -26,7 +26,10 @@ _NARROWING = 0.85  # a screw raises a window's K, so its opening is cut narrower
 
 
 def fitted_out(bare: Geometry, tasks: Sequence[SizingTask], band: Band, manufacture: Manufacture) -> Geometry:
-    """The dimensions are near enough for the last correction to finish."""
+    """``bare`` with the fillets and screws of ``manufacture``, and resized to keep its M0 at the centre.
+
+    Screws without a given depth get one. The result is near enough for the last correction to finish.
+    """
     geometry = replace(bare, machining=manufacture.machining)
     if request := manufacture.screws:
         geometry = with_positions(replace(geometry, screws=requested_screws(bare, band, request)), band)

@@ -39,7 +39,8 @@ class Design:
     """A filter's dimensions, its template, and how well they work.
 
     ``return_loss_db`` is by the cascade that was asked for. ``met`` says if it is enough, and the cascade
-    meets the masks. ``sensitivities`` are decibels of return loss lost for 10 micrometres.
+    meets the masks, and the insertion loss in a stated material. ``sensitivities`` are decibels of return
+    loss lost for 10 micrometres.
     """
 
     template: Template
@@ -87,10 +88,15 @@ class Design:
 def design(
     spec: Spec, *, te10_only: bool = False, span_hz: Span | None = None, progress: Progress | None = None
 ) -> Design:
-    """Dimensions, the template that describes them, and how well they work.
+    """The dimensions of the filter that ``spec`` asks for, their template, and how well they work.
+
+    The design cycles are those of Y. Zhang, H. Meng and K.-L. Wu, "Direct Synthesis and Design of Dispersive
+    Waveguide Bandpass Filters", IEEE T-MTT, 2020, doi 10.1109/TMTT.2020.2969385. Fillets, screws and, unless
+    ``te10_only``, the higher modes are then corrected for. ``progress`` is told of each stage.
 
     If no dimensions are found for the multi-mode cascade, the result is the TE10-only design, marked
     as such and not ``met``. Spurious passbands are looked for in ``span_hz``, or else in the guide's band.
+    Raises UnreachableError, with a change that works where one is found, if there is no design at all.
     """
     report = progress or (lambda _: None)
     if span_hz:
@@ -133,17 +139,22 @@ def design(
     compared = _swept(geometry, _near_hz(template)[::_COMPARED_EVERY], te10_only=geometry.te10_only)
     warnings += advice.misfits(template, compared, analysis.survey.masks)
     warnings += advice.for_material(spec, analysis)
+    warnings += advice.uncertain_fillets(geometry, spec.band)
     warnings += advice.oversensitive(own_db, lost_db)
     shares = yields(template, geometry, per_mm)
     warnings += advice.low_yield(geometry, shares)
     if geometry.screws:
         warnings += short_of_travel(geometry, spec.band, per_mm)
-    # The masks have been judged on the cascade, which knows more than the matrix.
-    warnings += missed_limits(replace(template, limits=replace(template.limits, rejection=())))
+    # What has been judged on the cascade, which knows more, is not judged on the matrix again.
+    unjudged = replace(spec.limits, rejection=())
+    is_too_lossy = analysis.is_in_material and analysis.misses_insertion_loss(spec.limits)
+    if is_too_lossy:
+        unjudged = replace(unjudged, insertion_loss_db=None)
+    warnings += missed_limits(replace(template, limits=unjudged))
     return Design(
         template,
         geometry,
-        met=is_enough and geometry.te10_only == te10_only and analysis.survey.passed,
+        met=is_enough and geometry.te10_only == te10_only and analysis.survey.passed and not is_too_lossy,
         return_loss_db=levels["te10" if te10_only else "multi_mode"],
         return_loss_by_model_db=levels,
         analysis=replace(analysis, geometry=geometry),

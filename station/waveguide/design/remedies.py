@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 
 from station.errors import StationError, UnreachableError
 from station.model.band import Band
-from station.model.geometry import Element, Geometry
+from station.model.geometry import COARSE_PITCH_MM, Element, Geometry
 from station.model.spec import Spec
 from station.model.units import format_frequency
-from station.synthesis.requirements import coupling_zeros
+from station.synthesis.requirements import coupling_zeros, half_wavelengths
+from station.waveguide.cascade import CrowdedError
 from station.waveguide.design import advice
 from station.waveguide.design.cycles import design_cycles
 from station.waveguide.design.dimensioning import Dimensioning, Progress, find_dimensions
@@ -23,6 +24,8 @@ from station.waveguide.elements import kind_of
 _TRIAL_CYCLES = 2  # enough to tell whether an element can be sized
 _DOUBLINGS, _BISECTIONS = 4, 3
 _BACKING_OFF = (1.0, 1.1, 1.3)  # the last correction needs some room beyond the cycles' limit
+_SMALLER_CUTTERS = (0.85, 0.7, 0.5)  # of the corner radius
+_THINNER_SCREWS = 2  # metric sizes
 
 Change = tuple[Spec, str]  # a spec, and what was changed in it, as the user would type it
 Knob = Callable[[float], Change]  # from a factor over 1: how far to go
@@ -85,6 +88,10 @@ def best_dimensions(spec: Spec, *, te10_only: bool, progress: Progress) -> Dimen
         if zeros and (other := _with_variant(spec, min(zeros, key=lambda entry: abs(zeros[entry])), trials)):
             return other
         raise UnreachableError(_with_remedy(str(error), trials.least(_narrower_band(spec)))) from None
+    except CrowdedError as error:
+        progress("Looking for a change that works")
+        change = next((text for roomier, text in _roomier(spec) if trials.design(roomier)), None)
+        raise UnreachableError(_with_remedy(str(error), change)) from None
     for entry, name in advice.slits(found.geometry)[:1]:
         trials = replace(trials, watched=(entry,))
         if other := _with_variant(spec, entry, trials):
@@ -192,6 +199,23 @@ def _thicker_wall(spec: Spec, entry: str) -> Knob:
         return _with_element(spec, entry, element.resized(**sizes)), f"{_typed(sizes)} at {entry}"
 
     return knob
+
+
+def _roomier(spec: Spec) -> Iterator[Change]:
+    """Changes that leave more plain guide in each resonator, the mildest first."""
+    made = spec.manufacture
+    for share in _SMALLER_CUTTERS if made.machining.corner_radius_mm else ():
+        radius = float(f"{share * made.machining.corner_radius_mm:.2g}")
+        smaller = replace(made, machining=replace(made.machining, corner_radius_mm=radius))
+        yield replace(spec, manufacture=smaller), f"corner_radius_mm = {radius:g}"
+    if made.screws:
+        sizes = sorted((size for size in COARSE_PITCH_MM if size < made.screws.diameter_mm), reverse=True)
+        for size in sizes[:_THINNER_SCREWS]:
+            screws = replace(made.screws, diameter_mm=size, pitch_mm=COARSE_PITCH_MM[size])
+            typed = _typed({"diameter_mm": size, "pitch_mm": screws.pitch_mm})
+            yield replace(spec, manufacture=replace(made, screws=screws)), typed
+    longer = [int(count) + 1 for count in half_wavelengths(spec)]
+    yield replace(spec, half_wavelengths=tuple(longer)), f"half_wavelengths = {longer}"
 
 
 def _element(spec: Spec, entry: str) -> Element:

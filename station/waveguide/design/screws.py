@@ -14,6 +14,7 @@ from station.model.guide import LIGHT_MM_PER_S, Guide
 from station.waveguide.center import Center, changes_with_depths
 from station.waveguide.elements import kind_of
 from station.waveguide.elements.dimensions import check_plunger
+from station.waveguide.rounding import rounded_down
 
 # A screw resonates when it is about a quarter wave deep, or when its tip nears the far wall.
 _SAFE_OF_QUARTER_WAVE, _SAFE_OF_HEIGHT = 0.55, 0.6
@@ -93,11 +94,19 @@ def with_nominal_depths(geometry: Geometry, band: Band, request: ScrewRequest, e
     return geometry
 
 
+def with_safe_depths(geometry: Geometry, band: Band) -> Geometry:
+    """Each element's screw with its safe depth cut back to what its opening allows."""
+    screws = {
+        entry: replace(screw, safe_depth_mm=_short_of_transparency(geometry, band, entry))
+        for entry, screw in geometry.screws.items()
+    }
+    return replace(geometry, screws=screws)
+
+
 def with_laws(geometry: Geometry, band: Band) -> Geometry:
     """Each screw's law, from flush to its safe depth, with a sample at its nominal depth."""
     entries, screws = Center.of(geometry, band).entries, {}
-    for entry, screw in geometry.screws.items():
-        screw = replace(screw, safe_depth_mm=_short_of_transparency(geometry, band, entry))
+    for entry, screw in with_safe_depths(geometry, band).screws.items():
         even = np.linspace(0, screw.safe_depth_mm, _LAW_SAMPLES)
         is_apart = (np.abs(even - screw.depth_mm) > even[1] / 4) | np.isin(even, even[[0, -1]])
         depths = np.union1d(even[is_apart].round(6), [screw.depth_mm]).tolist()
@@ -176,11 +185,3 @@ def _room_and_need(
     following = np.abs(center.m0[rows]) * share * np.isin(list(geometry.screws), list(geometry.elements))
     needed = np.maximum(needed + np.abs(moves / moves.diagonal() - np.eye(len(rows))) @ following, following)
     return np.where(stuck, 0.0, np.abs(moves.diagonal())), needed
-
-
-def rounded_down(value: float, digits: int = 3) -> float:
-    """To this many significant digits."""
-    if value <= 0:
-        return 0.0
-    places = digits - 1 - math.floor(math.log10(value))
-    return round(math.floor(value * 10**places + 1e-6) / 10**places, places)

@@ -56,7 +56,11 @@ def coupling_per_mm(element: Element, name: str, guide: Guide, frequency_hz: flo
 
 
 def size_element(task: SizingTask, near: Sized | None, guide: Guide, center_hz: float, k: float) -> Sized:
-    """``near`` is the result of the cycle before, if there was one."""
+    """The element of ``task`` with inverter constant ``k`` at ``center_hz``, and a null at its zero if any.
+
+    Newton's method starts from ``near``, the result of the cycle before, or else from a scan of the first
+    free dimension. If it fails, the result is the nearest element, and says why.
+    """
     frequency_hz = task.frequencies_hz(center_hz)
     wanted = np.array([k, 0.0])[: len(frequency_hz)]
     if near and not near.shortfall:
@@ -112,7 +116,10 @@ def _nudged(element: Element, name: str, guide: Guide) -> tuple[Element, float]:
 def solve_sizes(
     task: SizingTask, element: Element, guide: Guide, frequency_hz: list[float], wanted: Reals
 ) -> tuple[Element, bool]:
-    """The last element, and whether it is right. With dimensions to spare, each step is the shortest."""
+    """Move the free dimensions until K is ``wanted`` at each frequency: the last element, and whether it is.
+
+    With dimensions to spare, each damped Newton step is the shortest that will do.
+    """
 
     def errors_of(trial: Element) -> Reals:
         return couplings(trial, guide, frequency_hz) - wanted

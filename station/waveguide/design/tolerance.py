@@ -16,7 +16,7 @@ from station.model.geometry import Geometry
 from station.model.response import passband_grid, scattering, sensitivities, sparse_port_columns
 from station.model.template import Template
 from station.waveguide.center import Center
-from station.waveguide.design.screws import rounded_down
+from station.waveguide.rounding import rounded_down
 
 GOOD_YIELD = 0.99
 _PARTS = 200
@@ -41,9 +41,10 @@ class Yields:
 
 
 def yields(template: Template, geometry: Geometry, per_mm: Reals) -> Yields:
-    """``per_mm`` is the change of M0, as (entries, dimensions). The same parts are drawn every time.
+    """The shares of parts that meet the template's limits, untuned and tuned, by Monte Carlo on the DCM.
 
-    Untuned parts have any screws at their nominal depths.
+    ``geometry`` gives the tolerance and the screws' laws. ``per_mm`` is the change of M0, as (entries,
+    dimensions). The same parts are drawn every time. Untuned, any screws are at their nominal depths.
     """
     limits = _Limits(template, Center.of(geometry, template.band).entries)
     tolerance_mm = geometry.machining.held_mm

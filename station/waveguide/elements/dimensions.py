@@ -10,6 +10,7 @@ from station.model.entries import self_couplings
 from station.model.geometry import DIMENSIONS, SCREW_KEYS, Element, Geometry, Plunger
 from station.model.guide import Guide
 from station.waveguide.elements import kind_of
+from station.waveguide.rounding import rounded_down, rounded_up
 
 LENGTH = "length_mm"
 
@@ -83,12 +84,12 @@ def check_plunger(plunger: Plunger, guide: Guide) -> None:
     if not low <= plunger.diameter_mm <= high:
         raise InputError(
             f"a screw's diameter_mm of {plunger.diameter_mm:g} does not suit a guide {guide.width_mm:g} mm "
-            f"wide; it must be from {low:.3g} to {high:.3g}"
+            f"wide; it must be from {rounded_up(low):g} to {rounded_down(high):g}"
         )
     if not 0 <= plunger.depth_mm <= _DEEPEST_SCREW * guide.height_mm:
         raise InputError(
             f"a screw's depth_mm of {plunger.depth_mm:g} does not suit a guide {guide.height_mm:g} mm high; "
-            f"it must be from 0 to {_DEEPEST_SCREW * guide.height_mm:.3g}"
+            f"it must be from 0 to {rounded_down(_DEEPEST_SCREW * guide.height_mm):g}"
         )
 
 
@@ -99,10 +100,10 @@ def check_element(element: Element, guide: Guide) -> None:
             f"a guide of {guide.width_mm:g} x {guide.height_mm:g} mm is too flat to solve; "
             f"its height must be at least {_FLATTEST:.0%} of its width"
         )
-    if element.corner_radius_mm > _LARGEST_FILLET * guide.width_mm:
+    if element.corner_radius_mm > (largest := _LARGEST_FILLET * guide.width_mm):
         raise InputError(
             f"a corner_radius_mm of {element.corner_radius_mm:g} is too large for a guide "
-            f"{guide.width_mm:g} mm wide; it must be at most {_LARGEST_FILLET * guide.width_mm:.3g}"
+            f"{guide.width_mm:g} mm wide; it must be at most {rounded_down(largest):g}"
         )
     if element.plunger:
         if element.kind not in SCREW_KEYS:
@@ -115,5 +116,5 @@ def check_element(element: Element, guide: Guide) -> None:
             raise InputError(
                 f"a {element.kind}'s {name} of {element.dimensions[name]:g} does not suit a guide of "
                 f"{guide.width_mm:g} x {guide.height_mm:g} mm; with its other dimensions as they are, "
-                f"it must be from {low:.4g} to {high:.6g}"
+                f"it must be from {rounded_up(low, 4):g} to {rounded_down(high, 6):g}"
             )

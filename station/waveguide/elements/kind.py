@@ -50,6 +50,7 @@ class Kind(ABC):
     openings_to_machine: ClassVar[tuple[str, ...]] = ()  # those that can come out as a fine slit
     makes_zero: ClassVar[bool] = False
     is_uniform_in_height: ClassVar[bool] = False
+    fillet_error: ClassVar[float] = 0.0  # the share of its fillets' effect by which the solver may be out
 
     def is_centred(self, element: Element) -> bool:
         """If so, it couples only modes with odd m to TE10."""

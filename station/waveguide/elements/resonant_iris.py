@@ -32,6 +32,7 @@ class ResonantIris(Kind):
     solvable = ("lower_width_mm", "lower_height_mm", "upper_height_mm")
     openings_to_machine = ("upper_width_mm", "upper_height_mm", "lower_width_mm", "lower_height_mm")
     makes_zero = True
+    fillet_error = 0.2
 
     def outline(self, element: Element, guide: Guide) -> Outline:
         sizes = element.dimensions

@@ -185,7 +185,10 @@ class _Family:
 
 
 class Wall:
-    """``refinement`` multiplies the number of profiles and scales, to test convergence."""
+    """The reflections and fields of a wall with these ``openings``, by the module's Galerkin method.
+
+    ``refinement`` multiplies the number of profiles and scales, to test convergence.
+    """
 
     def __init__(
         self, guide: Guide, thickness_mm: float, openings: Sequence[Opening], refinement: int = 1

@@ -48,7 +48,7 @@ def edge_transforms(count: int, half_width: float, terms: int) -> Complexes:
 
 
 def _bessel(orders: Reals, rising: Reals) -> Reals:
-    """J of low orders (a column). Hankel's expansion (DLMF 10.17.3) is as exact as jv, and far quicker."""
+    """J of low orders (a column). Hankel's asymptotic series is as exact as jv, and far quicker."""
     near, far = np.split(rising, [np.searchsorted(rising, _HANKEL_FROM)])
     series, step = np.ones((), dtype=complex), 1j / far
     for term in range(_HANKEL_TERMS, 0, -1):

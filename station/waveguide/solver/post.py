@@ -32,7 +32,9 @@ _PROFILES_ALONG = 4
 
 
 class Post:
-    """``refinement`` multiplies the number of profiles and scales, to test convergence.
+    """The reflections of a square post on the bottom wall, by the module's Galerkin method.
+
+    ``refinement`` multiplies the number of profiles and scales, to test convergence.
 
     Each axis has a pair of arrays, for its charges and its currents. A component of J is a current along
     its own axis and a charge along the other two, so ``pair[axis == own]`` picks the one that it needs.
