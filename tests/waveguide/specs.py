@@ -51,9 +51,10 @@ def assert_works(result, level_db, zeros_hz=()):
         around = zero_hz + template.band.bandwidth_hz * np.array([-1e-3, 0, 1e-3])
         assert argrelmax(loss_db(filter_s(result.geometry, around, te10_only=only)[:, 1, 0]))[0].size
 
-    cascade = result.te10_sweep if only else result.sweep
-    own = response(template.dcm.lossless(), template.band.omega(cascade.frequency_hz))
-    assert np.abs(own) == pytest.approx(np.abs(cascade.s), abs=3e-4)
-    rejection_db = loss_db(cascade.s[:, 1, 0])
+    frequency_hz = np.union1d(result.near_hz[::5], result.near_hz[-1])
+    cascade = filter_s(result.geometry, frequency_hz, te10_only=only)
+    own = response(template.dcm.lossless(), template.band.omega(frequency_hz))
+    np.testing.assert_allclose(np.abs(own), np.abs(cascade), rtol=0, atol=3e-4)
+    rejection_db = loss_db(cascade[:, 1, 0])
     assert loss_db(own[:, 1, 0])[rejection_db < 60] == pytest.approx(rejection_db[rejection_db < 60], abs=0.2)
     assert result.met

@@ -131,9 +131,9 @@ def uncertain_fillets(geometry: Geometry, band: Band) -> list[str]:
             opened_and_shorted = np.array([[1, 1], [1, -1]])
             turn = np.abs(np.angle(opened_and_shorted @ after / (opened_and_shorted @ before))).max()
             errors_mm[entry] = kind_of(sharp).fillet_error * turn / (2 * float(guide.beta(band.center_hz)))
-    entry = max(errors_mm, key=errors_mm.__getitem__, default=None)
-    if entry is None or errors_mm[entry] <= _BEARABLE * machining.held_mm:
+    if max(errors_mm.values(), default=0.0) <= _BEARABLE * machining.held_mm:
         return []
+    entry = max(errors_mm, key=errors_mm.__getitem__)
     radius = machining.corner_radius_mm * (machining.held_mm / errors_mm[entry]) ** (1 / _FILLET_POWER)
     return [
         f"the fillets of the {geometry.elements[entry].kind} at {entry} are solved only to first order, and "

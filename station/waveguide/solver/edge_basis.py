@@ -35,7 +35,7 @@ def edge_transforms(count: int, half_width: float, terms: int) -> Complexes:
     ``half_width`` is a fraction of the span. Profile 0 has unit area and the others have none.
     """
     phase = half_width * wavenumbers(1.0, terms)
-    orders = np.arange(count) + GEGENBAUER
+    orders = np.arange(count, dtype=np.float64) + GEGENBAUER
     bessel = np.empty((count, terms))
     # The upward recurrence is far quicker than jv, but stable only past the order.
     split = int(np.searchsorted(phase, count))

@@ -5,10 +5,12 @@ electric field there to zero. The impedance, over j omega mu, is <J, G J> - <div
 with G the guide's Green's function. Currents even and odd about the mid-plane are solved apart.
 """
 
+import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
+from scipy.sparse import csr_array, kron
 
 from station.model.arrays import Complexes, Reals
 from station.model.guide import Guide
@@ -60,7 +62,7 @@ class Post:
         x = [gaussians.grams(part, a, m) for part in self._x]
         y = [gaussians.grams(part, b, n) for part in self._y]
         self._planes = [
-            np.einsum("tab,tcd->tacbd", x[axis == 0], y[axis == 1]).reshape(len(x[0]), -1)
+            np.einsum("tab,tcd->acbdt", x[axis == 0], y[axis == 1], order="C").reshape(-1, len(x[0]))
             for axis in range(3)
         ]
 
@@ -86,25 +88,21 @@ class Post:
 
     def _impedance(self, k: Reals, parity: int, remainder: Reals) -> Reals:
         """Without the power that leaves."""
-        across, up, along = self._axes[parity]
+        along = self._axes[parity][2]
         weights = self._gaussians.weights(k)[:, :, None, None]
         grams = _unbounded_grams(along, self._half, 2 * self._guide.width_mm, self._gaussians)
         z = [
             np.concatenate([weights * on_scales, nodal @ remainder @ nodal.T], axis=1)
             for on_scales, nodal in zip(grams, self._node_weights(parity), strict=True)
         ]
-        parts = components(self._axes[parity])
-        total = np.zeros((len(k), *[parts[0].shares.shape[1]] * 2))
-        for axis, part in enumerate(parts):
+        total = np.zeros(())
+        for axis, (needed, assembly) in enumerate(_assemblies(self._axes[parity])):
             terms = z[0] / -(k[:, None, None, None] ** 2) if axis == CHARGE else z[axis == 2]
             plane = self._planes[min(axis, 2)]  # in x and y the charge is like Jz
-            products = terms.reshape(len(k), len(plane), -1).mT @ plane
-            x_row, y_row, z_row = part.rows
-            block = products[
-                :, _pairs(z_row, len(along)), _pairs(x_row * len(up) + y_row, len(across) * len(up))
-            ]
-            total += part.shares.T @ block @ part.shares
-        return total
+            by_z_pair = terms.reshape(*terms.shape[:2], -1).T
+            products = [plane[pairs] @ factors for pairs, factors in zip(needed, by_z_pair, strict=True)]
+            total = total + assembly @ np.concatenate(products)
+        return total.T.reshape(len(k), math.isqrt(len(total)), -1)
 
     def _overlaps(self, gamma: Complexes, table: ModeTable, parity: int) -> Reals:
         """Of each unknown with each mode's standing wave. The odd wave is divided by gamma, to be real."""
@@ -121,6 +119,22 @@ class Post:
             plane = self._x[axis == 0][x[:, None], table.m] * self._y[axis == 1][y[:, None], table.n]
             overlaps.append(part.shares.T @ (plane * fields[axis][:, z]))
         return np.sum(overlaps, axis=0)
+
+
+@cache
+def _assemblies(axes: tuple[Orders, Orders, Orders]) -> list[tuple[list[Indices], csr_array]]:
+    """For each component: the pairs of functions of x and y that it needs with each pair of functions of z,
+    and the matrix that takes the integrals of those, in that order, to the flattened impedance matrix.
+    """
+    across, up, along = map(len, axes)
+    found = []
+    for part in components(axes):
+        x_row, y_row, z_row = part.rows
+        in_plane, in_z = _pairs(x_row * up + y_row, across * up).ravel(), _pairs(z_row, along).ravel()
+        shares = kron(*[csr_array(part.shares.T)] * 2, format="csr")
+        needed = [in_plane[in_z == pair] for pair in range(along**2)]
+        found.append((needed, shares[:, np.argsort(in_z, kind="stable")]))
+    return found
 
 
 def _pairs(rows: Indices, size: int) -> Indices:
