@@ -7,7 +7,7 @@ import numpy as np
 
 from station.errors import UnreachableError
 from station.model.band import Band
-from station.model.geometry import COARSE_PITCH_MM, SCREW_KEYS, Element, Geometry, Manufacture, ScrewRequest
+from station.model.geometry import SCREW_KEYS, Element, Geometry, Manufacture, ScrewRequest
 from station.synthesis.resonators import coupling_scales
 from station.waveguide.center import Center, change_with_errors
 from station.waveguide.design.feasibility import SizingTask
@@ -23,6 +23,14 @@ from station.waveguide.elements.window import SCREW_ROOM
 _MOST_ROUNDS = 2
 _NEAR_ENOUGH = 0.002  # in each coupling of M0; the last correction does the rest
 _NARROWING = 0.85  # a screw raises a window's K, so its opening is cut narrower, by no more than this
+
+
+class ThickScrewError(UnreachableError):
+    """An element's opening takes a screw of at most ``thickest_mm``."""
+
+    def __init__(self, message: str, thickest_mm: float) -> None:
+        super().__init__(message)
+        self.thickest_mm = thickest_mm
 
 
 def fitted_out(bare: Geometry, tasks: Sequence[SizingTask], band: Band, manufacture: Manufacture) -> Geometry:
@@ -87,11 +95,9 @@ def _check_openings(geometry: Geometry, request: ScrewRequest) -> None:
         return
     entry = min(widths, key=widths.__getitem__)
     if request.diameter_mm > (thickest := _NARROWING * widths[entry] / SCREW_ROOM):
-        remedy = f"leave {SCREW_KEYS[geometry.elements[entry].kind]} out of [screws]"
-        if size := max((size for size in COARSE_PITCH_MM if size <= thickest), default=None):
-            pitch = COARSE_PITCH_MM[size]
-            remedy = f"set diameter_mm = {size:g} and pitch_mm = {pitch:g}, or {remedy}"
-        raise UnreachableError(
+        key = SCREW_KEYS[geometry.elements[entry].kind]
+        raise ThickScrewError(
             f"the opening at {entry} is only {widths[entry]:.3g} mm wide, too narrow for a screw of "
-            f"{request.diameter_mm:g} mm; {remedy}"
+            f"{request.diameter_mm:g} mm; use thinner screws, or leave {key} out of [screws]",
+            thickest,
         )

@@ -3,7 +3,7 @@
 Every number in a remedy has been designed with.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -18,6 +18,7 @@ from station.waveguide.design import advice
 from station.waveguide.design.cycles import design_cycles
 from station.waveguide.design.dimensioning import Dimensioning, Progress, find_dimensions
 from station.waveguide.design.feasibility import checked_guide, sizing_tasks
+from station.waveguide.design.fitting_out import ThickScrewError
 from station.waveguide.design.sizing import ShortfallError
 from station.waveguide.elements import kind_of
 
@@ -25,7 +26,7 @@ _TRIAL_CYCLES = 2  # enough to tell whether an element can be sized
 _DOUBLINGS, _BISECTIONS = 4, 3
 _BACKING_OFF = (1.0, 1.1, 1.3)  # the last correction needs some room beyond the cycles' limit
 _SMALLER_CUTTERS = (0.85, 0.7, 0.5)  # of the corner radius
-_THINNER_SCREWS = 2  # metric sizes
+_THINNER_SCREWS = 3  # metric sizes
 
 Change = tuple[Spec, str]  # a spec, and what was changed in it, as the user would type it
 Knob = Callable[[float], Change]  # from a factor over 1: how far to go
@@ -53,6 +54,11 @@ class _Trials:
             if found.geometry.te10_only == self.te10_only and self._is_machinable(found.geometry):
                 return found
         return None
+
+    def first(self, changes: Iterable[Change]) -> str | None:
+        """The first of these changes that gives a design."""
+        self.progress("Looking for a change that works")
+        return next((text for spec, text in changes if self.design(spec)), None)
 
     def least(self, knob: Knob) -> str | None:
         """The smallest turn of a knob that gives a design."""
@@ -89,9 +95,10 @@ def best_dimensions(spec: Spec, *, te10_only: bool, progress: Progress) -> Dimen
             return other
         raise UnreachableError(_with_remedy(str(error), trials.least(_narrower_band(spec)))) from None
     except CrowdedError as error:
-        progress("Looking for a change that works")
-        change = next((text for roomier, text in _roomier(spec) if trials.design(roomier)), None)
-        raise UnreachableError(_with_remedy(str(error), change)) from None
+        raise UnreachableError(_with_remedy(str(error), trials.first(_roomier(spec)))) from None
+    except ThickScrewError as error:
+        thinner = _thinner_screws(spec, error.thickest_mm)
+        raise UnreachableError(_with_remedy(str(error), trials.first(thinner))) from None
     for entry, name in advice.slits(found.geometry)[:1]:
         trials = replace(trials, watched=(entry,))
         if other := _with_variant(spec, entry, trials):
@@ -209,13 +216,18 @@ def _roomier(spec: Spec) -> Iterator[Change]:
         smaller = replace(made, machining=replace(made.machining, corner_radius_mm=radius))
         yield replace(spec, manufacture=smaller), f"corner_radius_mm = {radius:g}"
     if made.screws:
-        sizes = sorted((size for size in COARSE_PITCH_MM if size < made.screws.diameter_mm), reverse=True)
-        for size in sizes[:_THINNER_SCREWS]:
-            screws = replace(made.screws, diameter_mm=size, pitch_mm=COARSE_PITCH_MM[size])
-            typed = _typed({"diameter_mm": size, "pitch_mm": screws.pitch_mm})
-            yield replace(spec, manufacture=replace(made, screws=screws)), typed
+        yield from _thinner_screws(spec, made.screws.diameter_mm)
     longer = [int(count) + 1 for count in half_wavelengths(spec)]
     yield replace(spec, half_wavelengths=tuple(longer)), f"half_wavelengths = {longer}"
+
+
+def _thinner_screws(spec: Spec, under_mm: float) -> Iterator[Change]:
+    made = spec.manufacture
+    assert made.screws is not None
+    for size in sorted((size for size in COARSE_PITCH_MM if size < under_mm), reverse=True)[:_THINNER_SCREWS]:
+        screws = replace(made.screws, diameter_mm=size, pitch_mm=COARSE_PITCH_MM[size])
+        typed = _typed({"diameter_mm": size, "pitch_mm": screws.pitch_mm})
+        yield replace(spec, manufacture=replace(made, screws=screws)), typed
 
 
 def _element(spec: Spec, entry: str) -> Element:
