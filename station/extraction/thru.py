@@ -20,7 +20,7 @@ from station.extraction.selection.evidence import is_decisively_closer
 from station.model.arrays import Reals
 from station.model.sweep import Sweep
 
-_WITHIN_REACH = 3 * THRU_SIGMA  # radians: the fit itself is sure to find a thru this short
+_WITHIN_REACH = 3 * THRU_SIGMA  # radians: within its prior, so the fit finds it unaided
 
 Fitter = Callable[[Sweep, Extraction | None], Extraction]
 
