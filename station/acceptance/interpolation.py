@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station.model.arrays import Complexes, Reals
-from station.model.noise import noise_rms
+from station.model.noise import jitter_rms, noise_rms
 from station.model.port_delay import without_spin
 from station.model.sweep import Sweep
 
@@ -32,18 +32,20 @@ _MOST_INTERVALS = 48  # searched for a peak; a sweep that has more of them hides
 class Traces:
     """S11, S22 and S21 as the columns of ``values``, each without its port delay.
 
-    ``noise`` is the rms scatter of each column.
+    ``noise`` is the rms scatter of each column where it is quietest, and ``jitter`` that of a strong trace.
     """
 
     frequency_hz: Reals
     values: Complexes
     noise: Reals
+    jitter: float
 
     @classmethod
     def of(cls, sweep: Sweep, filter_phase: Reals) -> Traces:
         """``filter_phase`` is the phase that the filter's own poles are expected to give at each point."""
         values = without_spin(sweep.frequency_hz, sweep.s[:, [0, 1, 1], [0, 1, 0]], filter_phase)
-        return cls(sweep.frequency_hz, values, noise_rms(sweep.frequency_hz, values))
+        grid = sweep.frequency_hz
+        return cls(grid, values, noise_rms(grid, values), jitter_rms(grid, values[:, S11]))
 
     def within(self, low_hz: float, high_hz: float) -> slice:
         """The measured points from low to high, both included."""
@@ -110,7 +112,7 @@ class Traces:
         nodes, values = (grid[window] - middle) / reach, self.values[window]
         distance = ((frequency_hz - middle) / reach)[:, :, None] - nodes[:, None, :]
         distance[distance == 0] = 1e-100
-        terms = _weights(nodes, values, self.noise)[:, None, :] * (1 / distance)
+        terms = _weights(nodes, values, np.maximum(self.noise, self.jitter))[:, None, :] * (1 / distance)
         return terms @ values / terms.sum(axis=2, keepdims=True)
 
 

@@ -25,10 +25,25 @@ def noise_rms(frequency_hz: Reals, traces: Complexes) -> Reals:
     """
     if len(frequency_hz) < _RUN:
         return np.full(traces.shape[1:], LEAST_NOISE)
-    starts = np.unique(np.linspace(0, len(frequency_hz) - _RUN, _MOST_RUNS).astype(int))
-    scatter = roughness(frequency_hz, traces.reshape(len(traces), -1), starts)
-    quartile = np.sort(scatter, axis=0)[len(scatter) // 4]
-    return np.maximum(quartile / _RAYLEIGH_QUARTILE, LEAST_NOISE).reshape(traces.shape[1:])
+    scatter = roughness(frequency_hz, traces.reshape(len(traces), -1), _starts(len(traces)))
+    return _rms_of(scatter).reshape(traces.shape[1:])
+
+
+def jitter_rms(frequency_hz: Reals, reflection: Complexes) -> float:
+    """The noise on a full-scale trace. Jitter goes with the signal, so `noise_rms` can miss most of it."""
+    if len(frequency_hz) < _RUN:
+        return LEAST_NOISE
+    starts = _starts(len(reflection))
+    size = np.maximum(np.abs(reflection[starts + _RUN // 2]), LEAST_NOISE)
+    return float(_rms_of(roughness(frequency_hz, reflection[:, None], starts)[:, 0] / size))
+
+
+def _starts(points: int) -> NDArray[np.intp]:
+    return np.unique(np.linspace(0, points - _RUN, _MOST_RUNS).astype(np.intp))
+
+
+def _rms_of(scatter: Reals) -> Reals:
+    return np.maximum(np.sort(scatter, axis=0)[len(scatter) // 4] / _RAYLEIGH_QUARTILE, LEAST_NOISE)
 
 
 def roughness(frequency_hz: Reals, traces: Complexes, starts: NDArray[np.intp]) -> Reals:

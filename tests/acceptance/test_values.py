@@ -186,3 +186,13 @@ def test_a_measured_filter_judged_from_few_points_agrees_with_all_its_points(nam
     verdict = judge(Sweep(full.frequency_hz[::every], full.s[::every]), template, explain=False)
     levels = [np.interp(passband_grid(2001), omega, loss_db(full.s[:, port, port])).min() for port in (0, 1)]
     assert [check.value for check in verdict.checks[:2]] == pytest.approx(levels, abs=0.1)
+
+
+def test_jitter_of_the_phase_invents_no_dip_between_points():
+    template = chebyshev(3, 22, q=5000)
+    steady = measure(template.dcm, grid(801), noise_db=-80)
+    true_db = check_of(judge(steady, template, explain=False), "insertion_loss").value
+    for seed in range(8):
+        jitter = np.exp(1j * np.random.default_rng(seed).normal(0, np.radians(0.4), steady.s.shape))
+        verdict = judge(replace(steady, s=steady.s * jitter), template, explain=False)
+        assert check_of(verdict, "insertion_loss").value == pytest.approx(true_db, abs=0.02)
