@@ -13,7 +13,7 @@ from station.records import OpenRun, Store
 from station.runs.recording import RecordedActuator, RecordedAnalyser
 from station.runs.rig import ANONYMOUS, Rig, UnitInfo
 from station.tuning import Step, TuningResult, tune
-from station.tuning.result import PORT_2_UNSEEN
+from station.tuning.findings import PORT_2_UNSEEN
 
 
 @dataclass(frozen=True)

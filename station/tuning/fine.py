@@ -14,10 +14,12 @@ from station.model.arrays import Reals
 from station.model.sweep import Sweep
 from station.model.template import Template
 from station.tuning.drive import Drive
-from station.tuning.estimation.extracted_sweep import ExtractedSweep
+from station.tuning.estimation.errors import OUTLIER_SIGMAS
+from station.tuning.estimation.extracted_sweep import RETREAT_SHARE, ExtractedSweep
 from station.tuning.estimation.faults import Faults, describe_faults, slipping_screws
-from station.tuning.estimation.posterior import OUTLIER_SIGMAS, Hypothesis
+from station.tuning.estimation.posterior import Hypothesis
 from station.tuning.estimation.tracker import Tracker
+from station.tuning.findings import unreadable
 from station.tuning.layout import Flags, ScrewLayout
 from station.tuning.planning.diagnosis import describe_shortfall
 from station.tuning.planning.margins import Margins
@@ -28,7 +30,6 @@ from station.tuning.result import Purpose, Step
 
 _NEGLIGIBLE_TURNS = 1e-6  # rounding
 _RETREATS = 3  # in a row; by then 4% of the move is left
-_RETREAT_SHARE = 0.35  # of a move, that is kept when its sweep could not be read
 
 
 @dataclass(frozen=True)
@@ -127,11 +128,11 @@ class FineStage:
     def _try_again(self, last_read: ExtractedSweep | None) -> Purpose | GivingUp:
         """After a sweep that could not be read, go most of the way back to one that could."""
         if self._unread > (_RETREATS if last_read else 1):
-            return GivingUp((f"The sweeps cannot be read: {self.tracker.refusal}.",), is_lost=True)
+            return GivingUp((unreadable(self.tracker.refusal),), is_lost=True)
         if last_read is None:
             return "repeat"
         back, here = self.tracker.posterior.positions[[last_read.observation.stop, -1]]
-        self._go(back + _RETREAT_SHARE * (here - back))
+        self._go(back + RETREAT_SHARE * (here - back))
         return "retreat"
 
     def _go(self, positions: Reals, first: Sequence[int] = ()) -> bool:
@@ -156,10 +157,8 @@ class FineStage:
                 "The limits seem within reach, but the moves do not come close enough: look for a loose "
                 "screw, more backlash than is stated, steps that are too coarse, drift or noise."
             ]
-        reach, ideal = (
-            self._planner.reach(self.tracker.posterior, extracted, self._broken),
-            self._planner.ideal,
-        )
+        reach = self._planner.reach(self.tracker.posterior, extracted, self._broken)
+        ideal = self._planner.ideal.m0
         margins = Margins(self._template, extracted, verdict, ideal)
         return [
             *describe_shortfall(self._template, self._layout, extracted.extraction, reach, ideal, margins)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +13,9 @@ from numpy.typing import NDArray
 from station.errors import InputError, suggestion
 from station.model.arrays import Reals
 from station.model.dcm import Dcm
-from station.model.entries import canonical_entry, entry_nodes
+from station.model.entries import canonical_entry, entry_nodes, self_couplings
 from station.model.screw import Screw
+from station.model.template import Template
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -22,11 +24,13 @@ MAX_SCREWS = 100  # twice what a filter of the highest order has
 STRONG_PULL = 1.0  # a coupling screw detunes its two resonators by about as much as it moves the coupling
 WEAK_PULL = 0.05  # measured ten-poles show up to 0.06 on the neighbours of a resonator moved by 0.8
 BLIND_TRAVEL = 0.7  # how far in a screw may go without showing any effect; resonance or the rod lies beyond
+SAFE_STEP_TURNS = 1.5  # a screw that bites at once is still shallow after this
+_END_OF_TRAVEL = 0.15  # a screw that starts within this share of an end was withdrawn, or run in
 
 
 @dataclass(frozen=True, eq=False)
 class ScrewLayout:
-    """Arrays run over the screws; ``own`` indexes ``entries``.
+    """Arrays run over the screws; ``own`` indexes ``entries``, and ``nodes`` has a row for each end of it.
 
     ``pull_sigma``, with shape (entries, screws), is how large each pull may be, as a ratio to the
     screw's effect on its own entry. ``engaged`` marks the screws whose backlash is taken up going in.
@@ -35,6 +39,7 @@ class ScrewLayout:
     names: tuple[str, ...]
     entries: tuple[str, ...]
     own: Indices
+    nodes: Indices
     on_resonator: Flags
     lowest: Reals
     highest: Reals
@@ -55,6 +60,7 @@ class ScrewLayout:
             names=tuple(screw.name for screw in screws),
             entries=entries,
             own=np.array([entries.index(entry) for entry in own_entries]),
+            nodes=np.transpose([entry_nodes(entry, dcm.order) for entry in own_entries]),
             on_resonator=np.array([len(nodes[entry]) == 1 for entry in own_entries]),
             lowest=np.array([screw.min_turns for screw in screws], dtype=float),
             highest=np.array([screw.max_turns for screw in screws], dtype=float),
@@ -66,6 +72,20 @@ class ScrewLayout:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def way_in(self) -> Indices:
+        """1 for a screw that starts withdrawn, -1 for one that starts run in, and 0 between."""
+        place = -self.lowest / (self.highest - self.lowest)
+        return (place < _END_OF_TRAVEL).astype(int) - (place > 1 - _END_OF_TRAVEL)
+
+    def only(self, screws: Sequence[int]) -> ScrewLayout:
+        arrays: dict[str, Any] = {
+            field.name: value[..., list(screws)]
+            for field in fields(self)
+            if isinstance(value := getattr(self, field.name), np.ndarray)
+        }
+        return replace(self, names=tuple(self.names[screw] for screw in screws), **arrays)
+
     def travel(self, motors: Indices) -> tuple[Reals, Reals]:
         """By screw, within that of the motor that turns it too, which differs on a crossed cable."""
         return np.maximum(self.lowest, self.lowest[motors]), np.minimum(self.highest, self.highest[motors])
@@ -75,6 +95,11 @@ class ScrewLayout:
 
     def vector(self, dcm: Dcm) -> Reals:
         return np.array([dcm.m0[entry] for entry in self.entries])
+
+
+def resonator_rows(template: Template) -> list[int]:
+    """Where each resonator's entry stands among the template's."""
+    return [list(template.dcm.m0).index(entry) for entry in self_couplings(template.order)]
 
 
 def _own_entries(screws: Sequence[Screw], dcm: Dcm) -> list[str]:

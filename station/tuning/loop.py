@@ -14,12 +14,11 @@ from station.tuning.estimation.saved_screws import SavedScrews
 from station.tuning.layout import ScrewLayout
 from station.tuning.profile import HAND, MOTORS
 from station.tuning.result import Step, TuningResult
+from station.tuning.run import Run
 from station.tuning.session import TuningSession
-from station.tuning.spans import take_sweep
-from station.tuning.visits.head import Run
 from station.tuning.visits.rounds import Rounds
 
-MAX_SWEEPS = 40
+MAX_SWEEPS = 40  # twice the most that a simulated unit has needed
 # For each screw, with one head or with nuts to lock: about three times what a first unit takes.
 _SWEEPS_PER_SCREW = 40
 _FEWEST_SWEEPS_PER_SCREW = 8  # with fewer, a screw cannot be set in closed loop
@@ -99,8 +98,7 @@ def _carry_out(session: TuningSession, run: Run) -> TuningResult:
         for turns in proposal.commands:
             run.checkpoint()
             run.actuator.move_to(turns)
-        run.checkpoint()
-        run.on_step(session.observe(take_sweep(run.analyser, run.template, is_wide=proposal.is_wide)))
+        run.on_step(session.observe(run.measure(is_wide=proposal.is_wide)))
     return session.result()
 
 

@@ -18,8 +18,6 @@ Purpose = Literal[
     "start", "coarse", "probe", "correct", "retreat", "repeat", "restore", "lock", "unlock", "final"
 ]
 
-PORT_2_UNSEEN = "Port 2 was not measured: the unit must be turned round for its verdict."
-
 
 @dataclass(frozen=True)
 class Step:

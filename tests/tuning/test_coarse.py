@@ -12,7 +12,7 @@ from station.model.sweep import Sweep
 from station.simulation.unit import SimulatedUnit, UnitSettings, default_screws
 from station.tuning import tune
 from station.tuning.coarse.location import locate_resonators
-from station.tuning.coarse.survey import resonator_rows
+from station.tuning.layout import resonator_rows
 from tests.tuning.milled_bench import ComblineBench, WaveguideBench
 from tests.tuning.products import product, tune_simulated
 

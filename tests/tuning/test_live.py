@@ -10,11 +10,11 @@ from station.model.sweep import Sweep
 from station.simulation.hand import Hand
 from station.simulation.technician import Habits
 from station.simulation.unit import SimulatedUnit, UnitSettings, default_screws
+from station.tuning.findings import PORT_2_UNSEEN
 from station.tuning.live import Bar, LiveGuide
 from station.tuning.live.frontier import FrontierReader
 from station.tuning.live.loop import IDLE_S, MOST_KEPT
 from station.tuning.live.stillness import Stillness
-from station.tuning.result import PORT_2_UNSEEN
 from tests.tuning.live_bench import LiveBench
 from tests.tuning.products import product, synthesised
 

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from station.acceptance.wording import describe_detuning
-from station.model.entries import entry_nodes
 from station.model.template import Template
 from station.model.units import format_frequency
+from station.tuning import findings
 from station.tuning.coarse.stage import CoarseStage
-from station.tuning.coarse.survey import NEAR, resonator_rows
-from station.tuning.estimation.faults import NOTHING_MOVES
-from station.tuning.layout import Flags, ScrewLayout
+from station.tuning.layout import Flags, ScrewLayout, resonator_rows
+from station.tuning.ranges import EXTRACTION_RANGE
 
 _BARE_LINE = 0.01  # radians; even a resonator outside the sweep bends the phase by more
 
@@ -40,18 +39,14 @@ def describe_silent(coarse: CoarseStage, layout: ScrewLayout, stuck: Flags) -> I
         return
     at_an_end = np.array([track.turns.max() for track in coarse.laws.tracks]) >= layout.highest
     if stuck[layout.on_resonator].all() and stuck.sum() > 1:
-        yield NOTHING_MOVES
+        yield findings.NOTHING_MOVES
         return
     for screw in np.flatnonzero(stuck).tolist():
         turns = np.ptp(coarse.laws.tracks[screw].turns)
         if at_an_end[screw] and at_an_end.sum() > 1:
             yield f"{layout.names[screw]} is out of travel: {turns:.1f} turns did not reach its cavity."
-            continue
-        yield (
-            f"{layout.names[screw]} is stuck: {turns:.1f} turns did not change entry "
-            f"{layout.entry_of(screw)}. Check its lock nut, coupler and cable, "
-            "and that it is long enough and turns inward."
-        )
+        else:
+            yield findings.stuck(layout.names[screw], layout.entry_of(screw), turns)
 
 
 def describe_lost(
@@ -68,10 +63,9 @@ def describe_lost(
         )
         return
     sentences = []
-    for row in rows:
-        node, offset = entry_nodes(layout.entries[row], template.order)[0], last.offset[row]
-        screws = np.flatnonzero(layout.own == row).tolist()
-        if abs(offset) < NEAR / 2 or stuck[screws].any():
+    for node, row in enumerate(rows, 1):
+        offset, screws = last.offset[row], np.flatnonzero(layout.own == row).tolist()
+        if abs(offset) < EXTRACTION_RANGE / 2 or stuck[screws].any():
             continue
         name = layout.names[screws[0]] if screws else ""
         if np.isfinite(offset):
@@ -91,4 +85,4 @@ def describe_lost(
             )
     yield from sentences
     if not sentences and not stuck.any():
-        yield "The resonators seem near the band, but no matrix fits: check the template and the calibration."
+        yield findings.NO_MATRIX

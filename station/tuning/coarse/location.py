@@ -20,25 +20,24 @@ from station.model.entries import entry_nodes
 from station.model.sweep import Sweep
 from station.model.template import Template
 from station.tuning.coarse.resonances import PortChain, port_chain
+from station.tuning.estimation.errors import student_cost, student_weight
 from station.tuning.layout import Flags
+from station.tuning.ranges import RELIABLE_RANGE
 
 _MOST_POINTS = 3001  # more would only slow the fit
 _WIDEST_FRACTION = 0.3  # of the centre frequency; beyond it lie cutoff and the next passband
-_USUAL_Q = 3000.0  # for a template that states none
+_USUAL_Q = 3000.0  # for a template that states none: a plain milled cavity's
 
-# Standard deviations: what the lines, the adapters and a wide sweep leave unexplained.
+# Standard deviations, by trial: what the lines, the adapters and a wide sweep leave unexplained.
 _OMEGA_SIGMA = 0.06
 _LOG_WEIGHT_SIGMA = 0.3
-_COUPLING_SIGMA = 0.16  # as a share; withdrawn coupling screws leave the couplings 10 to 20% weak
-_OFFSET_SIGMA = (4.0, 2.0)  # about the usual offset of a unit, and about what its screws lead one to expect
-_TAILS = 4.0  # degrees of freedom of Student's t, which every error is taken to follow
+_OFFSET_SIGMA = (4.0, 2.0)  # about a unit's usual offset, and about what its screws lead one to expect
 
 _TRIES = 20  # assignments that are refined at once; more found nothing better
 _ROUNDS = 3  # of reassigning; each mends one resonator or pair
-_RIVAL = 4.0  # in chi-squared: an assignment this much worse may yet be the true one
-_LOCATED = 0.7  # in M0: the largest error of a resonator that counts as seen
+_RIVAL = 4.0  # in chi-squared, two sigma: an assignment this much worse may yet be the true one
 _UNRESOLVED = 0.4  # a gap, over the damping; the far half then shows at under 4% of the near one
-_SURELY_VISIBLE = 10.0  # times the faintest resonance that can be seen
+_SURELY_VISIBLE = 10.0  # times the faintest resonance that can be seen; by trial
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,15 @@ class Locations:
 def locate_resonators(
     sweep: Sweep, template: Template, expected: Reals | None = None, *, is_reversed: bool = False
 ) -> Locations:
-    """Find the resonators in a sweep of any span. ``expected`` offsets only decide among equal readings."""
+    """Each resonator's detuning, from the reflections of a sweep of any span, with or without transmission.
+
+    The eigenmodes of the template's matrix are fitted to the resonances that each port shows, in frequency
+    and in external coupling, by Gauss-Newton from many assignments of one to the other.
+
+    ``expected`` has an offset in M0 for each resonator, and only decides among equal readings.
+    ``is_reversed`` says that port 1 is at the output. The result gives each entry's offset from the
+    template with its error, which entries were seen, and where a hidden resonator cannot be.
+    """
     band, dcm = template.band, template.dcm
     usable = np.flatnonzero(
         np.abs(sweep.frequency_hz / band.center_hz - 1) < _WIDEST_FRACTION + band.fractional
@@ -78,6 +85,11 @@ def locate_resonators(
     return _ModalFit(
         dcm, dict(zip(nodes, chains, strict=False)), (float(omega[0]), float(omega[-1]))
     ).locations(expected)
+
+
+def coupling_sigma(designed: Reals) -> Reals:
+    """How far each coupling may be from its design: withdrawn screws leave them 10 to 20% weak."""
+    return 0.16 * np.abs(designed).clip(0.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +132,7 @@ class _ModalFit:
         self._sigma = np.where(
             self._is_resonator,
             _OFFSET_SIGMA[expected is not None],
-            _COUPLING_SIGMA * np.abs(self._design).clip(0.3),
+            coupling_sigma(self._design),
         )
 
         trials = self._refined(self._first_guesses())
@@ -144,11 +156,10 @@ class _ModalFit:
             )
         sigma = np.hypot(sigma, np.sqrt(odds[:, None] * apart**2).max(axis=0))
         nodes = np.pad(
-            (sigma[self._resonators] < _LOCATED) & (trials.shown[best] > 0.6), 1, constant_values=True
+            (sigma[self._resonators] < RELIABLE_RANGE) & (trials.shown[best] > 0.6), 1, constant_values=True
         )
-        sigma = np.where(
-            self._is_resonator, sigma, np.hypot(sigma, self._sigma / 2)
-        )  # dispersion is left out
+        # The fit leaves out the couplings' dispersion.
+        sigma = np.where(self._is_resonator, sigma, np.hypot(sigma, self._sigma / 2))
         seen, omega = nodes[self._first] & nodes[self._second], np.linspace(self._span[1], self._span[0], 400)
         return Locations(m0 - self._design, sigma, seen, -omega, self._would_show(m0, nodes[1:-1], omega))
 
@@ -212,9 +223,8 @@ class _ModalFit:
         weights = couplings**2 + self._faintest
         levels = np.log(weights / self._faintest)
         is_inside = (self._span[0] + 0.5 < omega) & (omega < self._span[1] - 0.5)
-        omega_sigma = (
-            looseness * _OMEGA_SIGMA * (1 + 2 * couplings**2)
-        )  # a broad resonance is placed less well
+        # A broad resonance is placed less well.
+        omega_sigma = looseness * _OMEGA_SIGMA * (1 + 2 * couplings**2)
 
         # A mode that matches nothing should be too faint to see, and is pushed that way.
         omega_errors, level_errors = np.zeros_like(levels), -(levels - 1.5).clip(0) * is_inside[:, None] / 2
@@ -224,8 +234,8 @@ class _ModalFit:
             apart = (found_omega - omega[..., None]) / omega_sigma[:, port, :, None]
             louder = found_levels - levels[:, port, :, None]
             unexplained = 2.5 * found_levels.clip(1)
-            gains = _cost(apart) + _cost(louder / _LOG_WEIGHT_SIGMA) - unexplained
-            gains = (gains - _cost(level_errors[:, port, :, None] / _LOG_WEIGHT_SIGMA)).clip(max=0)
+            gains = student_cost(apart) + student_cost(louder / _LOG_WEIGHT_SIGMA) - unexplained
+            gains = (gains - student_cost(level_errors[:, port, :, None] / _LOG_WEIGHT_SIGMA)).clip(max=0)
             pairs = np.array([linear_sum_assignment(gain) for gain in gains]).swapaxes(0, 1)
             trial, (mode, found) = np.arange(len(m0))[:, None].repeat(pairs.shape[2], axis=1), pairs
             is_gain = gains[trial, mode, found] < 0
@@ -245,11 +255,11 @@ class _ModalFit:
         jacobian = np.hstack([part.reshape(len(m0), -1, count) for part in (by_omega, by_level, by_prior)])
         parts = omega_errors, level_errors / _LOG_WEIGHT_SIGMA, (self._mean - m0) / self._sigma
         errors = np.hstack([part.reshape(len(m0), -1) for part in parts])
-        weighted = jacobian.mT * ((_TAILS + 1) / (_TAILS + errors**2))[:, None]
+        weighted = jacobian.mT * student_weight(errors)[:, None]
         shown = np.sum(shapes[:, 1:-1] ** 2 * is_matched.max(axis=1, keepdims=True), axis=2)
         return _Trials(
             m0,
-            cost + _cost(errors).sum(axis=1),
+            cost + student_cost(errors).sum(axis=1),
             weighted @ jacobian,
             (weighted @ errors[..., None])[..., 0],
             shown,
@@ -276,10 +286,8 @@ class _ModalFit:
         matrix[self._first, self._second] = matrix[self._second, self._first] = m0
         inner = 1 + np.flatnonzero(seen)
         detunings, vectors = np.linalg.eigh(matrix[np.ix_(inner, inner)])
-        to_ports, to_others = (
-            matrix[np.ix_(np.array(self._ports), inner)] @ vectors,
-            matrix[1:-1, inner] @ vectors,
-        )
+        to_ports = matrix[np.ix_(np.array(self._ports), inner)] @ vectors
+        to_others = matrix[1:-1, inner] @ vectors
         paths = (to_ports[:, None] * to_others) @ (1 / (omega + detunings[:, None] - 0.1j))
         weights = np.abs(matrix[self._ports, 1:-1, None] - paths) ** 2
         is_plain = (weights > _SURELY_VISIBLE * self._faintest[..., None]).any(axis=0)
@@ -304,8 +312,3 @@ def _localise(omega: Reals, shapes: Reals, to_ports: Reals) -> Flags:
         omega[close, pair] = (omega[close, None, pair] @ rotations**2)[:, 0]
         is_pair[close, mode, mode + 1] = is_pair[close, mode + 1, mode] = True
     return is_pair
-
-
-def _cost(errors: Reals) -> Reals:
-    """Minus twice the log of Student's t."""
-    return (_TAILS + 1) * np.log1p(errors**2 / _TAILS)

@@ -8,24 +8,22 @@ import numpy as np
 
 from station.model.arrays import Reals
 from station.tuning.coarse.screws import ScrewLaws
-from station.tuning.estimation.screw_law import LawPrior, Laws, Track
-from station.tuning.layout import BLIND_TRAVEL, Flags, ScrewLayout
+from station.tuning.estimation.screw_law import USUAL_DEPTH_TURNS, LawPrior, Laws, Track
+from station.tuning.layout import BLIND_TRAVEL, SAFE_STEP_TURNS, Flags, ScrewLayout
 from station.tuning.profile import ActuatorProfile
 
-_CAUTION = 0.3  # the chance of overshooting that is accepted
+_CAUTION = 0.3  # the chance of overshooting that is accepted; by trial
 _BLIND_STEP_TURNS = 2.5  # a screw that bites at once stays short of a usual depth
 _SHORTEST_PROBE_TURNS = 0.15  # three times the usual backlash
-_LONGEST_STEP_TURNS = 4.0
-_BEYOND_SIBLINGS_TURNS = 2.0  # the screws of a unit are tuned within about this of each other
-_SHALLOW_TURNS = 4.0  # from behind the wall, this is far short of any resonance or rod
+_BEYOND_SIBLINGS_TURNS = 2.0  # the screws of a unit are tuned within this of each other; an assumption
 _RUN_IN = 0.62  # of its travel: deeper than a designer would tune a coupling's screw
-_MOST_TRAVEL = 0.92  # however deep the others are
-_FOLLOWED_STEP_TURNS = 1.5  # beyond that, and only after a move that plainly worked
+MOST_TRAVEL = 0.92  # a screw is never tuned deeper than this share of its travel; an assumption
 _WAITING_SWEEPS = 4  # by then the resonators are near the band, unless the couplings are far out
 _HIDDEN_REMOTENESS = 3.0  # as if twenty times too far for the fine stage
-_VIEW = 1.8  # in M0: within this of the band, a resonator shows through tuned neighbours
+_VIEW = 1.8  # in M0, by trial: within this of the band, a resonator shows through tuned neighbours
 
-# In M0, for a coupling and a resonator: too near to be worth a move, and near enough for the fine stage.
+# In M0, by trial, for a coupling and a resonator: too near to be worth a move,
+# near enough for the fine stage, and near enough if the screw is saved.
 _SETTLED = (0.008, 0.1)
 _HANDOVER = (0.045, 0.8)
 _SAVED_HANDOVER = (0.13, 1.6)
@@ -48,7 +46,12 @@ class CoarsePlan:
 def plan_coarse_move(
     fitted: ScrewLaws, layout: ScrewLayout, profile: ActuatorProfile, stuck: Flags
 ) -> CoarsePlan:
-    """Move each screw toward the position that its laws call tuned, or search for its resonator."""
+    """Where to send each screw next, in turns from the start, given the ``fitted`` laws.
+
+    A screw whose entry is in view goes to a low quantile of the depth at which its laws are tuned. One
+    whose resonator is hidden goes where that is likeliest to show. None goes far past the depth of its
+    like without having had an effect. Those that are ``stuck`` stay, and ``profile`` limits how many move.
+    """
     screws = [
         _Screw(fitted.laws[n], fitted.tracks[n], fitted.priors[n], *map(bool, flags))
         for n, flags in enumerate(zip(layout.on_resonator, fitted.responds, fitted.lawful, strict=True))
@@ -76,7 +79,7 @@ def plan_coarse_move(
     return CoarsePlan(
         positions=np.where(np.isin(np.arange(len(layout)), moving), goals, here),
         moving=moving,
-        distance=float(remoteness.sum()),
+        distance=float(np.exp(remoteness.sum())),
         is_near=all(screw.is_near for screw, moves in zip(screws, wanted, strict=True) if moves),
         silent=np.array([screw.is_idle for screw in screws]) & (here >= deepest - 0.05),
     )
@@ -125,24 +128,23 @@ class _Screw:
         lowest, highest, saved = self._prior.lowest, self._prior.highest, self._prior.saved
         if self.on_resonator and others_tuned_depth is not None:
             limit = lowest + min(
-                others_tuned_depth + _BEYOND_SIBLINGS_TURNS, _MOST_TRAVEL * (highest - lowest)
+                others_tuned_depth + _BEYOND_SIBLINGS_TURNS, MOST_TRAVEL * (highest - lowest)
             )
         elif self.is_seen and not self._responds:  # so it is not deep, wherever its travel is counted from
-            limit = self._start + max(BLIND_TRAVEL * (highest - self._start), _SHALLOW_TURNS)
+            limit = self._start + max(BLIND_TRAVEL * (highest - self._start), USUAL_DEPTH_TURNS)
         else:
             limit = lowest + BLIND_TRAVEL * (highest - lowest)
-        if not (
-            self.on_resonator or self._sigma < _HANDOVER[0] or saved
-        ):  # a coupling is easily misread from afar
+        # A coupling is easily misread from afar.
+        if not (self.on_resonator or self._sigma < _HANDOVER[0] or saved):
             return float(max(min(limit, lowest + _RUN_IN * (highest - lowest)), self.here))
         if saved:
             limit = max(limit, lowest + saved.tuned_turns + 0.5)
-        followed = _FOLLOWED_STEP_TURNS if self._is_lawful and self._track.follows else 0.0
+        followed = SAFE_STEP_TURNS if self._is_lawful and self._track.follows else 0.0
         return float(min(max(limit, self.here + followed), highest))
 
     def goal(self, deepest: float, withdrawal: float) -> float:
         """``withdrawal`` is how far the resonators' screws have typically gone."""
-        start, stride = self.here, _LONGEST_STEP_TURNS if self._responds else _BLIND_STEP_TURNS
+        start, stride = self.here, USUAL_DEPTH_TURNS if self._responds else _BLIND_STEP_TURNS
         if self._prior.saved and not self.travelled:
             stride = np.inf
         if self.on_resonator and not self.is_seen:
@@ -153,13 +155,11 @@ class _Screw:
             goal = self.here
         elif self.is_idle:  # it is behind the wall or stuck, and only going in will tell which
             start = self._track.turns[self._watched].max()
-            goal = max(self._probe(), start + _FOLLOWED_STEP_TURNS)
+            goal = max(self._probe(), start + SAFE_STEP_TURNS)
+        elif self._responds or (self._prior.saved and not self._idle_turns):
+            goal = self._aim()
         else:
-            goal = (
-                self._aim()
-                if self._responds or (self._prior.saved and not self._idle_turns)
-                else self._probe()
-            )
+            goal = self._probe()
         return float(np.clip(goal, self._prior.lowest, min(deepest, start + stride)))
 
     def outward(self) -> float:

@@ -11,10 +11,10 @@ from station.model.arrays import Complexes, Reals
 _PHASE_TERMS = 5  # enough for a waveguide over 30% of bandwidth, and too few to follow an echo's ripple
 _LOSS_TERMS = 2  # a loss and its slope
 _ECHO_TERMS = 2  # its size, and a slope that makes up for the grid of places
-_ECHO_PLACES = np.linspace(0, 1.2, 61)  # from the filter, as shares of the line
+_ECHO_PLACES = np.linspace(0, 1.2, 61)  # from the filter, as shares of the line, and a little beyond
 _ECHO_SIGMA = 0.05  # an adapter of 26 dB
-_MOST_POINTS = 500  # all of this is smooth
-_STEPS = 3  # the start is close
+_MOST_POINTS = 500  # all of this is smooth, so more would only slow the fit
+_STEPS = 3  # of Gauss-Newton, from a start that is close
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +63,8 @@ class PortModel:
         turn = phases @ np.linalg.lstsq(phases, turn)[0]
         weights = np.linalg.lstsq(rational, bare * np.exp(1j * turn))[0]
         line = self.line + 1j * turn - np.log(weights[0] + 1e-12)
-        model, residues = (
-            replace(self, line=line, echo=np.zeros_like(line)),
-            weights[1:] / (weights[0] + 1e-12),
-        )
+        model = replace(self, line=line, echo=np.zeros_like(line))
+        residues = weights[1:] / (weights[0] + 1e-12)
         tone = None
         for _ in range(_STEPS):
             model, poles, residues, tone = model._stepped(reflection, poles, residues, tone)

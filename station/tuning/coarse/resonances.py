@@ -18,6 +18,7 @@ from scipy.ndimage import median_filter
 from station.model.arrays import Complexes, Reals
 from station.tuning.coarse.port_model import PortModel
 
+# By trial on simulated units.
 _BACKGROUNDS = (7, 3, 2)  # for each pass, the degree of the polynomial that stands for the unknown line
 _SPARE_POLES = 3  # beyond the order, for misfit and for spurious resonances
 _WORTHWHILE = 0.96  # a pole must leave less than this share of the squared error
@@ -46,10 +47,11 @@ class PortChain:
 
 
 def port_chain(omega: Reals, reflection: Complexes, order: int, widest: float, loss: float) -> PortChain:
-    """What a reflection shows of a filter of this order.
+    """The chain of at most ``order`` coupled resonators that gives one port's ``reflection`` over ``omega``.
 
     ``widest`` is the greatest half-width in Omega that the ports can give a resonance, and ``loss`` is
-    about that of a resonator.
+    about that of a resonator. The result runs from the port inward, as far as the sweep shows anything:
+    the tunings and couplings that Ness (doi 10.1109/22.664135) reads from the group delay, one at a time.
     """
     step = float(np.median(np.diff(omega)))
     most_degree = int(np.clip(np.ptp(omega) / 3, 2, np.clip(len(omega) // 12, 2, _BACKGROUNDS[0])))

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from station.model.arrays import Reals
+from station.tuning.estimation.errors import student
 from station.tuning.estimation.saved_screws import SavedLaw, SavedScrew
-from station.tuning.estimation.screw_law import LawPrior, Laws, Track, fit_laws, student
+from station.tuning.estimation.screw_law import LawPrior, Laws, Track, fit_laws
 from station.tuning.layout import Flags, Indices, ScrewLayout
 
-# The least by which screws of one kind in one unit differ: in turns, and in the log of their strength.
+# The least by which screws of one kind in one unit differ, by trial: in turns, and in log strength.
 _PLACE_SCATTER = 0.45
 _DEPTH_SCATTER = 0.9
 _GAIN_SCATTER = 0.25

@@ -8,22 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from station.model.arrays import Reals
-from station.model.entries import entry_nodes
 from station.model.sweep import Sweep
 from station.model.template import Template
-from station.tuning.coarse.planner import CoarsePlan, plan_coarse_move
+from station.tuning.coarse.planner import MOST_TRAVEL, CoarsePlan, plan_coarse_move
 from station.tuning.coarse.screws import ScrewLaws
-from station.tuning.coarse.survey import Survey, resonator_rows, survey
+from station.tuning.coarse.survey import Survey, survey
 from station.tuning.estimation.saved_screws import SavedLaw, SavedScrew
 from station.tuning.estimation.screw_law import LawPrior, Track
-from station.tuning.layout import Flags, ScrewLayout
+from station.tuning.layout import Flags, ScrewLayout, resonator_rows
 from station.tuning.profile import ActuatorProfile
 
 _RESONATOR_GAIN = 0.013  # of the frequency, per turn: field solutions of waveguide and coaxial screws alike
 _COUPLING_GAIN = 0.06  # of the coupling, per turn, from the same
-_MOST_TUNED = 0.9  # of the travel
-_MISREAD = (0.01, 0.001)  # the chance of a wrong offset, if it was located and if it was extracted
-_AGAINST_REVERSAL = 20.0  # twice the log of the odds
+_MISREAD = (0.01, 0.001)  # the chance of a wrong offset, if located and if extracted; by trial
+_AGAINST_REVERSAL = 20.0  # twice the log of the odds; by trial
 
 
 class CoarseStage:
@@ -40,7 +38,7 @@ class CoarseStage:
         # A law that is tuned near the end of this travel was counted from another.
         self._saved = {
             screw: replace(it, law=None)
-            if it.law and it.law.tuned_turns > _MOST_TUNED * travel[screw]
+            if it.law and it.law.tuned_turns > MOST_TRAVEL * travel[screw]
             else it
             for screw, it in saved.items()
         }
@@ -127,8 +125,8 @@ class CoarseStage:
         """
         if self._layout.on_resonator[screw]:
             return
-        order, entry = self._template.order, self._layout.entry_of(screw)
-        nodes = [node for node in entry_nodes(entry, order) if 0 < node <= order]
+        order = self._template.order
+        nodes = [node for node in self._layout.nodes[:, screw].tolist() if 0 < node <= order]
         ratio = 0.7 if len(nodes) == 2 else 0.35 / np.sqrt(self._template.band.fractional)
         for node in nodes:
             yield f"{node}-{node}", (self._signs[screw] * ratio, max(0.7 * ratio, 1.0))
@@ -147,9 +145,8 @@ class CoarseStage:
     def _tracks(self) -> list[Track]:
         """A resonator's offset is taken as it will be once its couplings are right, and pull it no more."""
         pulls, own = self._pull_matrix(), self._layout.own
-        offsets, sigmas = (
-            np.array([getattr(it, name) for it in self.surveys]) for name in ("offset", "sigma")
-        )
+        offsets = np.array([it.offset for it in self.surveys])
+        sigmas = np.array([it.sigma for it in self.surveys])
         couplings = np.nan_to_num(offsets) * np.array([[it.extracted is not None] for it in self.surveys])
         offsets = offsets - couplings @ pulls.T
         sigmas = np.hypot(sigmas, 0.5 * np.abs(couplings - couplings[-1]) @ np.abs(pulls.T))

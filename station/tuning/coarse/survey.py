@@ -6,24 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.extraction import Extraction, ExtractionError, extract
+from station.extraction import Extraction, ExtractionError
 from station.model.arrays import Reals
-from station.model.entries import self_couplings
 from station.model.sweep import Sweep
 from station.model.template import Template
 from station.tuning.coarse.location import Locations, locate_resonators
-from station.tuning.estimation.extracted_sweep import ExtractedSweep, with_m0, with_ports_exchanged
-from station.tuning.layout import Flags
+from station.tuning.estimation.extracted_sweep import POOR_FIT, ExtractedSweep, with_m0
+from station.tuning.layout import Flags, resonator_rows
+from station.tuning.ranges import EXTRACTION_RANGE, RELIABLE_RANGE
 
-NEAR = 2.3  # in M0: within this, extraction finds every resonator of an ordinary filter
+# By trial on simulated units.
 _FARTHEST = 3.5  # a resonator beyond this is fitted by bending the couplings beside it
 _WORTH_EXTRACTING = 1.6  # farther out, it is slow, and the next move needs no such precision
-_EXPECTED_NEAR = 0.7  # a move that aims this near seldom misses by more than that
-_TRANSMITS = 0.03  # peak |S21| in the band; with less, extraction would be guessing
-_PASSES_THE_BAND = 0.3  # which takes every resonator within a bandwidth or so
-_GOOD_FIT = 0.02  # rms, as in the fine stage
+TRANSMITS = 0.03  # peak |S21| in the band; with less, extraction would be guessing
+PASSES_THE_BAND = 0.3  # which takes every resonator within a bandwidth or so
 _LEAST_SIGMA = (0.002, 0.02)  # of a coupling and a resonator: what the other screws' pulls leave unknown
-_INFERRED = 0.4  # of an offset beyond NEAR, which extraction knows only from its effect on the band
+_INFERRED = 0.4  # of an offset beyond its range, which extraction knows only from its effect on the band
 _SIGMA_PER_OFFSET = 0.03  # a cavity far from its band follows Omega only so well
 
 
@@ -42,7 +40,7 @@ class Survey:
 
     @property
     def fits(self) -> bool:
-        return self.extracted is not None and self.extracted.extraction.fit_rms < _GOOD_FIT
+        return self.extracted is not None and self.extracted.extraction.fit_rms < POOR_FIT
 
     @property
     def is_near(self) -> bool:
@@ -55,7 +53,7 @@ def survey(
 ) -> Survey:
     """``expected`` are the offsets that the screws should have given, and ``last`` the latest extraction."""
     rows = resonator_rows(template)
-    is_expected_near = expected is not None and np.abs(expected[rows]).max() < _EXPECTED_NEAR
+    is_expected_near = expected is not None and np.abs(expected[rows]).max() < RELIABLE_RANGE
     found = survey_by_extraction(sweep, template, expected, last, is_reversed) if is_expected_near else None
     if found and found.fits and found.is_near:
         return found
@@ -64,43 +62,31 @@ def survey(
     )
     guess = np.where(located.seen, located.offset, 0.0)
     # With a resonator lost, extraction is slow, and can infer it only through tuned neighbours.
-    reach = _WORTH_EXTRACTING if located.seen[rows].all() else _EXPECTED_NEAR
+    reach = _WORTH_EXTRACTING if located.seen[rows].all() else RELIABLE_RANGE
     if np.abs(guess[rows]).max() < reach:
         found = found if is_expected_near else survey_by_extraction(sweep, template, guess, last, is_reversed)
         # Where the two readings agree, a poor fit is the bench's doing, and the fine stage allows for it.
-        if found and (found.fits or np.abs(found.offset - located.offset)[rows].max() < _EXPECTED_NEAR):
+        if found and (found.fits or np.abs(found.offset - located.offset)[rows].max() < RELIABLE_RANGE):
             return found
     return _from_locations(sweep, located, rows)
-
-
-def may_be_near(sweep: Sweep, template: Template) -> bool:
-    """Whether a first sweep is worth extracting: it passes the band, or shows its ends and all is near."""
-    if transmits(sweep, template, _PASSES_THE_BAND) or not transmits(sweep, template, _TRANSMITS / 10):
-        return transmits(sweep, template)
-    located, rows = locate_resonators(sweep, template), resonator_rows(template)
-    shows_ends = located.seen[rows[0]] and (sweep.one_path or located.seen[rows[-1]])
-    return bool(shows_ends and np.abs(located.offset[rows][located.seen[rows]]).max(initial=0) < 1.2 * NEAR)
-
-
-def resonator_rows(template: Template) -> list[int]:
-    return [list(template.dcm.m0).index(entry) for entry in self_couplings(template.order)]
 
 
 def from_extraction(found: ExtractedSweep, template: Template) -> Survey:
     offset = np.array([found.extraction.deviation[entry] for entry in template.dcm.m0])
     is_resonator = np.isin(np.arange(len(offset)), resonator_rows(template))
-    detuning = min(np.abs(offset[is_resonator]).max(), NEAR)
+    detuning = min(np.abs(offset[is_resonator]).max(), EXTRACTION_RANGE)
     # Much of extraction's error is a bias, which drops out of a change; what is left grows with the detuning.
     sigma = np.hypot(np.take(_LEAST_SIGMA, is_resonator.astype(int)), 0.006 * detuning)
     sigma = np.hypot(sigma, np.sqrt(np.diag(found.observation.covariance)) * min(0.2 + detuning / 2, 1))
-    sigma = np.hypot(sigma, _INFERRED * (np.abs(offset) - NEAR).clip(0))
+    sigma = np.hypot(sigma, _INFERRED * (np.abs(offset) - EXTRACTION_RANGE).clip(0))
     is_unsure = found.observation.hidden | (~is_resonator & (np.abs(offset).max() > _FARTHEST))
     return Survey(found.sweep, np.where(is_unsure, np.nan, offset), sigma, {}, found)
 
 
-def transmits(sweep: Sweep, template: Template, level: float = _TRANSMITS) -> bool:
+def peak_transmission(sweep: Sweep, template: Template) -> float:
+    """The largest |S21| in and just beside the band."""
     in_band = np.abs(template.band.omega(sweep.frequency_hz)) <= 1.2
-    return bool(np.abs(sweep.s[in_band, 1, 0]).max(initial=0) > level)
+    return float(np.abs(sweep.s[in_band, 1, 0]).max(initial=0))
 
 
 def _from_locations(sweep: Sweep, located: Locations, rows: list[int]) -> Survey:
@@ -115,17 +101,16 @@ def _from_locations(sweep: Sweep, located: Locations, rows: list[int]) -> Survey
 def survey_by_extraction(
     sweep: Sweep, template: Template, offsets: Reals | None, last: Extraction | None, is_reversed: bool
 ) -> Survey | None:
-    if not transmits(sweep, template):
+    if peak_transmission(sweep, template) <= TRANSMITS:
         return None
     design = template.dcm
     if last is not None and offsets is not None:
         last = with_m0(last, design, np.array(list(design.m0.values())) + offsets)
     try:
-        found = extract(sweep, template, previous=last)
-        if found.reversed != is_reversed:  # a detuned unit may only look so, and its screws know better
-            found = extract(sweep, template, previous=with_ports_exchanged(found, design))
+        extracted = ExtractedSweep.of(sweep, template, last)
+        if extracted.extraction.reversed != is_reversed:  # it may only look so; its screws know better
+            extracted = extracted.turned_round(template)
     except ExtractionError:
         return None
-    extracted = ExtractedSweep.of(sweep, found, design, 0)
     is_whole = not extracted.observation.hidden[resonator_rows(template)].any()
     return from_extraction(extracted, template) if is_whole else None

@@ -1,23 +1,31 @@
 """Between the saved screws, which go from unit to unit, and the posterior of one unit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from station.model.template import Template
+from station.tuning.estimation.designed_screws import designed_screws
 from station.tuning.estimation.posterior import ScrewPosterior
 from station.tuning.estimation.saved_screws import SavedLaw, SavedScrew, SavedScrews
 from station.tuning.estimation.screw_model import CURVATURE, GAIN
 from station.tuning.layout import Flags, ScrewLayout
 
 
-def recall(saved: SavedScrews | None, layout: ScrewLayout) -> dict[int, SavedScrew]:
-    """By screw. Every cable is taken to be right, whatever it was on the last unit."""
-    by_name = saved.screws if saved else {}
-    return {
-        screw: by_name[name]
-        for screw, name in enumerate(layout.names)
-        if name in by_name and by_name[name].entry == layout.entry_of(screw)
-    }
+def expected_screws(
+    template: Template, layout: ScrewLayout, saved: SavedScrews | None
+) -> dict[int, SavedScrew]:
+    """By screw, from earlier units or else from the design. Every cable is taken to be right."""
+    expected, by_name = designed_screws(template, layout), saved.screws if saved else {}
+    for screw, name in enumerate(layout.names):
+        known = by_name.get(name)
+        if known is None or known.entry != layout.entry_of(screw):
+            continue
+        # A unit that did not come from afar, or did not pass, saves no law; the design's then still holds.
+        is_designed = known.law is None and screw in expected
+        expected[screw] = replace(expected[screw], lock_turns=known.lock_turns) if is_designed else known
+    return expected
 
 
 def remember(

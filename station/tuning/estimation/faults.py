@@ -7,20 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from station.tuning import findings
+from station.tuning.estimation.errors import OUTLIER_SIGMAS
 from station.tuning.estimation.hypotheses import negative_log_posterior
-from station.tuning.estimation.posterior import OUTLIER_SIGMAS, History, ScrewPosterior
+from station.tuning.estimation.posterior import History, ScrewPosterior
 from station.tuning.estimation.regression import fit_screws
 from station.tuning.layout import BLIND_TRAVEL, Flags, Indices
 
-NOTHING_MOVES = (
-    "Every screw seems stuck: none changed the sweep. Check that the motors are powered and engaged, "
-    "that the stated travel reaches the cavities, and that the analyser is sweeping this unit."
-)
-
+MOVES_TO_BLAME = 3  # fewer fit some smooth law, whatever they did
 _USELESS_GAIN = 0.03  # per turn: the weakest field-simulated coupling screws, at 1 mm a turn
-_SUSPECT, _DISCREPANT = 1.0, 2.0  # standard deviations
-_SKIPS_OF_A_JAM = 3  # in a row
-_MOVES_OF_A_SLIP = 3  # fewer fit some smooth law, whatever they did
+_SUSPECT, _DISCREPANT = 1.0, 2.0  # standard deviations, which chance exceeds once in 3 and in 22
 _MORE_BACKLASH = (0.0, 0.05, 0.12)  # turns beyond the stated, up to that of a worn coupler
 
 
@@ -69,7 +65,7 @@ def slipping_screws(posterior: ScrewPosterior, history: History) -> Flags:
     moves, telling = (
         np.count_nonzero(np.abs(posterior.expected) > least, axis=0) for least in (0, pulls / 2)
     )
-    is_tried = (moves >= _MOVES_OF_A_SLIP) & (telling > 1)
+    is_tried = (moves >= MOVES_TO_BLAME) & (telling > 1)
     suspects &= set(np.flatnonzero(is_tried).tolist())
     if history.profile.is_person or not suspects:
         return np.zeros(len(layout), dtype=bool)
@@ -99,7 +95,7 @@ def describe_faults(
     """``known_motors`` is the wiring that was established before these moves."""
     layout, motors = posterior.model.layout, posterior.hypothesis.motors
     if faults.dead.all() and len(layout) > 1:
-        yield NOTHING_MOVES
+        yield findings.NOTHING_MOVES
         return
     # A swap is only a working guess until a move that was clearly seen has gone as it predicts.
     as_predicted = (posterior.z_scores[:, posterior.hypothesis.miswired] < OUTLIER_SIGMAS).all(axis=1)
@@ -114,15 +110,9 @@ def describe_faults(
         elif borne_out and motors[motor] != screw:
             yield f"{name} is swapped: it is turned by the motor of {layout.names[motor]}. Check the cables."
         if faults.dead[screw]:
-            yield (
-                f"{name} is stuck: {posterior.explored[screw]:.1f} turns did not change entry "
-                f"{layout.entry_of(screw)}. Check its lock nut, coupler and cable."
-            )
+            yield findings.stuck(name, layout.entry_of(screw), posterior.explored[screw])
         elif faults.jammed[screw]:
-            yield (
-                f"{name} is stuck: it worked at first, but its last moves did not change entry "
-                f"{layout.entry_of(screw)}. It has jammed, come loose, or met an end stop."
-            )
+            yield findings.jammed(name, layout.entry_of(screw))
         elif slipping[screw]:
             yield (
                 f"{name} is slipping, or its motor lost steps: it followed its moves erratically. "
@@ -144,4 +134,4 @@ def _keeps_skipping(posterior: ScrewPosterior, screw: int) -> bool:
     hypothesis, positions = posterior.hypothesis, posterior.positions[:, screw]
     arrived = np.flatnonzero(positions != positions[-1]).max(initial=0)
     since = [row for row, motor in hypothesis.skipped if motor == hypothesis.motors[screw] and row > arrived]
-    return len(since) >= _SKIPS_OF_A_JAM
+    return len(since) >= MOVES_TO_BLAME

@@ -9,13 +9,14 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from station.model.arrays import Reals
-from station.tuning.estimation.posterior import OUTLIER_SIGMAS, History, Hypothesis, ScrewPosterior
+from station.tuning.estimation.errors import OUTLIER_SIGMAS
+from station.tuning.estimation.posterior import History, Hypothesis, ScrewPosterior
 from station.tuning.estimation.regression import fit_screws
 from station.tuning.layout import ScrewLayout
 
 _NOTABLE = 2.5  # standard deviations: chance gives it to one residual in eighty
 _MOST_SWAPS_TRIED = 4  # each takes a fit
-_IDLE = 0.15  # of what a screw does at its best
+_IDLE = 0.15  # of what a screw does at its best: a hand's error, so no move at all
 
 # Twice the log of the odds against each mishap, set by trial so that sound screws are seldom blamed.
 _AGAINST_SWAP = 30.0
@@ -27,7 +28,11 @@ _AGAINST_SLIP = 10.0
 
 
 def estimate_screws(layout: ScrewLayout, history: History, hypothesis: Hypothesis) -> ScrewPosterior:
-    """Fit the screws, and adopt other assumptions for as long as they explain the moves better."""
+    """The fit of the screws to ``history`` under the most probable assumptions near ``hypothesis``.
+
+    The search is greedy: each round tries the single changes that the residuals suggest, and keeps the
+    best if its posterior odds are better.
+    """
     posterior = fit_screws(layout, history, hypothesis)
     while len(posterior.expected):
         alternatives = [

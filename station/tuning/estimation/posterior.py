@@ -13,8 +13,7 @@ from station.tuning.estimation.screw_model import ScrewModel
 from station.tuning.layout import Flags, Indices
 from station.tuning.profile import ActuatorProfile
 
-OUTLIER_SIGMAS = 3.0  # standard deviations; a larger residual loses weight
-_LEAST_GAIN = 0.004  # per turn; less is taken for an artefact of extraction
+_LEAST_GAIN = 0.004  # per turn, by trial: less is an artefact of extraction
 
 
 @dataclass(frozen=True, eq=False)

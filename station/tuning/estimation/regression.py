@@ -13,26 +13,29 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from station.model.arrays import Reals
-from station.tuning.estimation.posterior import OUTLIER_SIGMAS, History, Hypothesis, ScrewPosterior
+from station.tuning.estimation.errors import OUTLIER_SIGMAS, PULL_VARIATION, unmodelled_sigma
+from station.tuning.estimation.posterior import History, Hypothesis, ScrewPosterior
 from station.tuning.estimation.screw_model import ScrewModel, prior
 from station.tuning.layout import Flags, ScrewLayout
 from station.tuning.profile import Precision
 
-_CROSSTALK = 0.008  # of the largest effect in a move, on every entry: what the layout leaves out
-_DRIFT = 4e-4  # in M0, from one sweep to the next: a few hundredths of a kelvin at 0.5%
-_NOISY_MOVE_SIGMA = 0.05  # in M0: the error of a move that ends or begins with a poor extraction
+_NOISY_MOVE_SIGMA = 0.05  # in M0, by trial: the error of a move beside a poor extraction
 _HIDDEN_SIGMA = 3.0  # the error of a hidden entry: wide enough to say nothing
 _VARIANCE_SCALE_RANGE = (0.1, 100.0)  # extraction's errors may be a third of those stated, or tenfold
-_VARIANCE_SCALE_WEIGHT = 6.0  # residuals' worth of belief that extraction's stated covariance is right
-_PULL_VARIATION = 0.1  # a window screw's pull, over its own effect, changes by this much in a turn
+_VARIANCE_SCALE_WEIGHT = 6.0  # residuals' worth of belief in extraction's stated covariance; by trial
 _ITERATIONS = 14  # twice what a fit usually takes
-_LOOSE = Precision(0.35, 0.02)  # of a slipping coupler
+_LOOSE = Precision(0.35, 0.02)  # of a slipping coupler; an assumption
 
 
 def fit_screws(layout: ScrewLayout, history: History, hypothesis: Hypothesis) -> ScrewPosterior:
-    """Besides the screws it fits a scale factor on the variance of what extraction sees.
+    """Each screw's gain, curvature, backlash and pulls, by Bayesian regression of M0's changes on the moves.
 
-    Extraction's errors partly cancel from sweep to sweep, and on a strange filter may exceed what it states.
+    ``history`` holds the moves and the extracted matrices. ``hypothesis`` says how the motors are wired and
+    what is not to be trusted. The result has the most probable model, its covariance, and Laplace's
+    approximation to its evidence, by which hypotheses are compared.
+
+    A scale on extraction's variance is fitted too. Its errors partly cancel from sweep to sweep, and on a
+    strange filter may exceed what it states.
     """
     trusted = {screw: it for screw, it in hypothesis.saved_screws.items() if screw not in hypothesis.outdated}
     start, prior_covariance = prior(layout, trusted)
@@ -46,10 +49,8 @@ def fit_screws(layout: ScrewLayout, history: History, hypothesis: Hypothesis) ->
 
     spans, unknown = _spans(history)
     changes = np.einsum("kme,me->ke", spans, np.diff(history.states(hypothesis.choices), axis=0))
-    extraction_noise, extra_variance = (
-        _extraction_noise(history, changes * ~unknown),
-        np.where(unknown, _HIDDEN_SIGMA**2, 0.0),
-    )
+    extraction_noise = _extraction_noise(history, changes * ~unknown)
+    extra_variance = np.where(unknown, _HIDDEN_SIGMA**2, 0.0)
     extra_variance[list(hypothesis.noisy_moves)] += _NOISY_MOVE_SIGMA**2
     prior_precision = np.linalg.inv(prior_covariance).astype(float)
     model, variance_scale = start, 1.0
@@ -148,7 +149,7 @@ def _extraction_noise(history: History, changes: Reals) -> Reals:
     size = np.abs(changes).max(axis=1, keepdims=True)
     # Much of extraction's error is a bias, which a small move leaves as it was.
     fresh = np.interp(size, [0, 1], [0.1, 1])[:, :, None]
-    variances = ((_CROSSTALK * size) ** 2 + _DRIFT**2) * np.ones_like(changes)
+    variances = unmodelled_sigma(size) ** 2 * np.ones_like(changes)
     return _widened(fresh * (extraction[1:] + extraction[:-1]), variances)
 
 
@@ -163,7 +164,7 @@ def _mechanical_noise(model: ScrewModel, history: History, hypothesis: Hypothesi
     fixed = turns * (np.abs(np.diff(ends, axis=0)) > 1e-9) * model.gain(ends[1:])
     pulls = np.where(model.layout.pull_sigma > 0, directions, 0)
     along = (directions * np.hypot(share * effects, fixed)[:, None, :] ** 2) @ directions.T
-    return _widened(along, (_PULL_VARIATION * effects) ** 2 @ pulls.T**2)
+    return _widened(along, (PULL_VARIATION * effects) ** 2 @ pulls.T**2)
 
 
 def _widened(covariances: Reals, variances: Reals) -> Reals:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field, replace
 
-UNIT_SCATTER = 0.12  # of a gain or a pull, between units of one product
+UNIT_SCATTER = 0.12  # of a gain or a pull, between units of one product; an assumption
 MOST_LOCK_TURNS = 1.0  # no thread has this much play
 _MEMORY = 8  # units; older ones fade, so that the figures follow a worn tool or a new batch
 

@@ -17,20 +17,19 @@ from functools import cached_property
 import numpy as np
 
 from station.model.arrays import Reals
+from station.tuning.estimation.errors import PLAIN_SIGMAS, student
 from station.tuning.estimation.saved_screws import SavedLaw
 from station.tuning.layout import Flags
 
 _SAMPLES = 2500  # leaves a few dozen that fit three observations
-_USUAL_DEPTH_TURNS = 4.0  # designers tune a screw one or two diameters deep, at a fifth of one a turn
+USUAL_DEPTH_TURNS = 4.0  # designers tune a screw one or two diameters deep, at a fifth of one a turn
 _LOG_DEPTH_SIGMA = 0.65  # a factor of two
 _LOG_GAIN_SIGMA = 1.0  # a factor of three: from a thin screw to a disc
-_REVERSED_ODDS = 0.12  # a motor wired backwards, or a screw that raises its entry's magnitude the other way
+_REVERSED_ODDS = 0.12  # of a motor wired backwards, or a screw that works the other way; an assumption
 _LAW_ERROR = 0.05  # of a change; the law fits field solutions to this over four turns
-_SAVED_CHANGE_ERROR = 0.14  # it was read from afar, and is far less sure than where the screw ended
-_UNLIKELY = 0.03  # the odds of missing a resonance that should show, or of a part that cannot be tuned
-_SAVED_ODDS = 20.0  # that a screw is like its product's, against any one law from the broad prior
-_TAILS = 4.0  # degrees of freedom of Student's t, the usual choice for a robust fit
-_PLAIN = 4.0  # standard deviations: a change that is surely the screw's
+_SAVED_CHANGE_ERROR = 0.14  # by trial: it was read from afar, so is less sure than where the screw ended
+_UNLIKELY = 0.03  # assumed odds of missing a plain resonance, or of a part that cannot be tuned
+_SAVED_ODDS = 20.0  # assumed odds that a screw is like its product's, against a law from the broad prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +55,9 @@ class Track:
     def changes(self) -> np.ndarray:
         """The pairs of sweeps between which the screw plainly had an effect."""
         change, moved = (np.abs(np.subtract.outer(it, it)) for it in (self.offset, self.turns))
-        return np.argwhere(np.triu((change > _PLAIN * np.hypot.outer(self.sigma, self.sigma)) & (moved > 0)))
+        return np.argwhere(
+            np.triu((change > PLAIN_SIGMAS * np.hypot.outer(self.sigma, self.sigma)) & (moved > 0))
+        )
 
     @property
     def follows(self) -> bool:
@@ -132,7 +133,7 @@ class Laws:
 
 
 def fit_laws(track: Track, prior: LawPrior) -> Laws:
-    """The posterior over a screw's laws, by importance sampling from every sweep so far.
+    """Weighted samples of one screw's law, given its ``prior`` and its ``track``, by importance sampling.
 
     Each sample passes through one observation, and takes its scale from a change that was seen if there
     is one. That leaves only its shape to chance.
@@ -156,11 +157,6 @@ def fit_laws(track: Track, prior: LawPrior) -> Laws:
     return replace(laws, misfit=float(cost.min())).reweighted(weights)
 
 
-def student(errors: Reals) -> Reals:
-    """Student's t, at a height of 1."""
-    return (1 + errors**2 / _TAILS) ** (-(_TAILS + 1) / 2)
-
-
 def _draw(prior: LawPrior, random: np.random.Generator) -> tuple[Laws, Flags]:
     """Laws from the prior, and which of them are the saved law with a unit's scatter."""
 
@@ -175,22 +171,19 @@ def _draw(prior: LawPrior, random: np.random.Generator) -> tuple[Laws, Flags]:
     )
     bite = np.where(direction > 0, prior.lowest, prior.highest) + direction * inward
     power, growth = random.uniform(1, 2.3, _SAMPLES), 0.35 * random.random(_SAMPLES) ** 2.5 + 1e-6
-    depth = _USUAL_DEPTH_TURNS * np.exp(normal(1.5 * _LOG_DEPTH_SIGMA))
+    depth = USUAL_DEPTH_TURNS * np.exp(normal(1.5 * _LOG_DEPTH_SIGMA))
     is_saved = np.zeros(_SAMPLES, dtype=bool)
     if saved := prior.saved:
         is_saved = random.random(_SAMPLES) < 0.6
         start_error = normal(np.where(random.random(_SAMPLES) < 0.6, 0.12, 0.5))
-        direction[is_saved], power[is_saved], growth[is_saved] = (
-            saved.direction,
-            saved.power,
-            saved.growth + 1e-6,
-        )
+        direction[is_saved] = saved.direction
+        power[is_saved], growth[is_saved] = saved.power, saved.growth + 1e-6
         bite = np.where(is_saved, prior.lowest + saved.bite_turns + start_error, bite)
         depth = np.where(is_saved, saved.depth_turns + normal(0.15), depth)
 
     ones = np.ones(_SAMPLES)
     laws = Laws(direction, bite, power, growth, ones, 0 * ones, ones)
-    usual_gain = np.abs(laws.gain(bite + direction * _USUAL_DEPTH_TURNS))
+    usual_gain = np.abs(laws.gain(bite + direction * USUAL_DEPTH_TURNS))
     scale = prior.gain * np.exp(normal(1.3 * _LOG_GAIN_SIGMA)) / usual_gain
     if saved:
         at_depth = laws.shape(bite + direction * max(saved.depth_turns, 0.1))
@@ -218,8 +211,8 @@ def _plausibility(laws: Laws, prior: LawPrior, is_saved: Flags) -> Reals:
     """A part is made to be tuned at a usual depth, well inside its screw's travel."""
     depth = np.abs(laws.tuned - laws.bite)
     place = (laws.tuned - prior.lowest) / max(prior.highest - prior.lowest, 1e-9)
-    gain = np.abs(laws.gain(laws.bite + laws.direction * _USUAL_DEPTH_TURNS))
-    odds = np.exp(-((np.log(depth / _USUAL_DEPTH_TURNS + 1e-9) / _LOG_DEPTH_SIGMA) ** 2) / 2) + _UNLIKELY
+    gain = np.abs(laws.gain(laws.bite + laws.direction * USUAL_DEPTH_TURNS))
+    odds = np.exp(-((np.log(depth / USUAL_DEPTH_TURNS + 1e-9) / _LOG_DEPTH_SIGMA) ** 2) / 2) + _UNLIKELY
     odds *= np.exp(-(((place - 0.45) / 0.3) ** 2) / 2) * ((place >= 0) & (place <= 1)) + _UNLIKELY / 10
     odds *= student(np.log(gain / prior.gain + 1e-9) / _LOG_GAIN_SIGMA)
     if prior.saved:

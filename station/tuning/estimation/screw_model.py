@@ -14,14 +14,14 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from station.model.arrays import Reals
+from station.tuning.estimation.errors import GAIN_SIGMA
 from station.tuning.estimation.saved_screws import UNIT_SCATTER, SavedScrew
 from station.tuning.layout import STRONG_PULL, ScrewLayout
 
 GAIN, CURVATURE, BEND, BACKLASH, SLACK = range(5)  # the first rows of a parameter vector; pulls follow
 _ROWS = 5
 
-_GAIN_SIGMA = 3.0  # per turn, in a screw never seen before
-_UNSTATED_BACKLASH = 0.1  # turns: a screw may have more than it is said to
+_UNSTATED_BACKLASH = 0.1  # turns: a worn coupler may add this to what the bench file says
 _LEAST_BACKLASH_SIGMA = 0.015  # turns: five degrees, which even a stiff coupler may have
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
@@ -134,11 +134,8 @@ def prior(layout: ScrewLayout, saved_screws: Mapping[int, SavedScrew]) -> tuple[
     count, stated = len(layout), layout.most_backlash
     travel_scale = np.minimum(1, 8 / (layout.highest - layout.lowest))  # a long screw bends gently
     mean, prior_sigma = np.zeros((_ROWS, count)), np.zeros((_ROWS, count))
-    prior_sigma[GAIN], prior_sigma[CURVATURE], prior_sigma[BEND] = (
-        _GAIN_SIGMA,
-        0.2 * travel_scale,
-        0.06 * travel_scale**2,
-    )
+    prior_sigma[GAIN] = GAIN_SIGMA
+    prior_sigma[CURVATURE], prior_sigma[BEND] = 0.2 * travel_scale, 0.06 * travel_scale**2
     mean[BACKLASH], prior_sigma[BACKLASH] = 0.7 * stated, np.maximum(0.3 * stated, _LEAST_BACKLASH_SIGMA)
     mean[SLACK], prior_sigma[SLACK] = np.where(layout.engaged, 0, 0.5), np.where(layout.engaged, 0.03, 0.4)
     pulls, pull_sigma = np.zeros_like(layout.pull_sigma), layout.pull_sigma.copy()

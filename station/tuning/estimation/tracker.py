@@ -7,21 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from station.extraction import Extraction, ExtractionError, extract
+from station.extraction import Extraction, ExtractionError
 from station.model.arrays import Reals
 from station.model.sweep import Sweep
 from station.model.template import Template
-from station.tuning.estimation.extracted_sweep import ExtractedSweep, with_m0, with_ports_exchanged
+from station.tuning.estimation.extracted_sweep import ExtractedSweep, with_m0
 from station.tuning.estimation.hypotheses import estimate_screws, negative_log_posterior
 from station.tuning.estimation.posterior import History, Hypothesis
 from station.tuning.layout import ScrewLayout
-from station.tuning.planning.prediction import reflection_noise
+from station.tuning.planning.prediction import BENCH_ERROR, reflection_noise
 from station.tuning.profile import ActuatorProfile
 
-_POOR_FIT = 0.02  # rms, if that is also five times the last
-_PLAIN_MOVE = 0.02  # in M0: it changes S by ten times the drift
-_DRIFT = 0.002  # rms in S from one sweep to the next, as the cables of a good bench give
-_LOST_FROM_VIEW = 0.5  # of the entries
 _CLEARLY_WORSE = 2.0  # a ratio of errors that a lucky search does not explain
 _SUSPECT_VARIANCE_SCALE = 10.0  # residuals three times those stated
 _ORIENTATION_CHECKS = (3, 5)  # after this many sweeps; one move alone fits either way
@@ -63,7 +59,10 @@ class Tracker:
         if difference == 0 or self._profile.is_person:  # a hand may simply not have moved
             return bool(difference == 0)
         expected = np.abs(self.posterior.change(path, last.observation.stop)).max()
-        return bool(expected > _PLAIN_MOVE and difference < _DRIFT + 2 * reflection_noise(last.sweep))
+        # In the band, S changes by about as much as M0 does.
+        return bool(
+            expected > 10 * BENCH_ERROR and difference < BENCH_ERROR + 2 * reflection_noise(last.sweep)
+        )
 
     def see(self, sweep: Sweep, path: Reals, extracted: ExtractedSweep | None = None) -> Extraction | None:
         """Learn from the sweep at the end of the motors' path. None, if it cannot be read.
@@ -93,11 +92,6 @@ class Tracker:
             self._path, tuple(extracted.observation for extracted in extracted_sweeps), self._profile
         )
 
-    def _extract(self, sweep: Sweep, stop: int, guess: Extraction | None) -> ExtractedSweep:
-        return ExtractedSweep.of(
-            sweep, extract(sweep, self._template, previous=guess), self._template.dcm, stop
-        )
-
     def _read(self, sweep: Sweep) -> ExtractedSweep:
         last, stop, design = self.last, len(self._path) - 1, self._template.dcm
         if last is None:
@@ -107,25 +101,18 @@ class Tracker:
         states, since = history.states(self.posterior.hypothesis.choices), history.last_in_view()[-1]
         predictions = states + [self.posterior.change(self._path, earlier) for earlier in history.stops]
         m0 = predictions[since, np.arange(len(since))]
-        extracted = self._extract(sweep, stop, with_m0(last.extraction, design, m0))
-        misfit = extracted.extraction.fit_rms
-        if self.refusal:  # after a retreat, a poor extraction is better than none
-            return extracted
-        if misfit > max(_POOR_FIT, 5 * last.extraction.fit_rms):
-            raise ExtractionError(f"the model misses the sweep by {misfit:.3f} rms")
-        if extracted.unobserved_share - last.unobserved_share > _LOST_FROM_VIEW:
-            raise ExtractionError("the last move hid most of the filter from the ports")
+        extracted = ExtractedSweep.of(sweep, self._template, with_m0(last.extraction, design, m0), stop)
+        if not self.refusal:  # after a retreat, a poor extraction is better than none
+            extracted.check_against(last)
         return extracted
 
     def _read_first(self, sweep: Sweep, stop: int) -> ExtractedSweep:
         """Units are seldom connected backwards, and a detuned one may only look so. Its screws will tell."""
-        first = self._extract(sweep, stop, None)
+        first = ExtractedSweep.of(sweep, self._template, stop=stop)
         if first.extraction.reversed and first.is_detuned:
             self._orientation_in_doubt = True
             with suppress(ExtractionError):
-                forwards = self._extract(
-                    sweep, stop, with_ports_exchanged(first.extraction, self._template.dcm)
-                )
+                forwards = first.turned_round(self._template)
                 fits = forwards.extraction.residual < _CLEARLY_WORSE * first.extraction.residual
                 if fits and _median_sigma([forwards]) < _CLEARLY_WORSE * _median_sigma([first]):
                     return forwards
@@ -135,23 +122,15 @@ class Tracker:
         """Read every sweep again from the other end. A symmetric filter gives no other sign of its facing."""
         self._orientation_in_doubt = False
         try:
-            extracted_sweeps = [
-                self._extract(
-                    it.sweep, it.observation.stop, with_ports_exchanged(it.extraction, self._template.dcm)
-                )
-                for it in self._extracted_sweeps
-            ]
+            extracted_sweeps = [it.turned_round(self._template) for it in self._extracted_sweeps]
         except ExtractionError:
             return
         if _median_sigma(extracted_sweeps) > _CLEARLY_WORSE * _median_sigma(self._extracted_sweeps):
             return  # uncertain extractions would agree with any screws
         posterior = estimate_screws(self._layout, self._history(extracted_sweeps), self._start)
         if negative_log_posterior(posterior) + _AGAINST_REVERSAL < negative_log_posterior(self.posterior):
-            self._extracted_sweeps, self.posterior, self._orientation_in_doubt = (
-                extracted_sweeps,
-                posterior,
-                True,
-            )
+            self._extracted_sweeps, self.posterior = extracted_sweeps, posterior
+            self._orientation_in_doubt = True
 
 
 def _median_sigma(extracted_sweeps: list[ExtractedSweep]) -> float:

@@ -7,14 +7,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from station.model.arrays import Reals
-from station.tuning.coarse.survey import NEAR
 from station.tuning.estimation.saved_screws import SavedScrew
 from station.tuning.layout import ScrewLayout
+from station.tuning.ranges import EXTRACTION_RANGE
 
 _SURE = 3.0  # evidence that it takes two contrary moves to overturn
-_MEMORY = 0.55  # the share of the evidence that outlasts each move
+_MEMORY = 0.55  # the share of the evidence that outlasts each move, so that two overturn it
 _SCREWS_OUT = 1.5  # in M0: no unit has all its resonators this far off to one side by chance
-_END_OF_TRAVEL = 0.15  # as a share of the travel
 
 
 class Directions:
@@ -29,10 +28,9 @@ class Directions:
         self._evidence = np.zeros(len(layout))
         for screw, saved in known.items():
             self._evidence[screw] = _SURE * np.sign(saved.per_turn)
-        place = -layout.lowest / (layout.highest - layout.lowest)
         self._last_seen = np.full(len(layout), np.nan)
         self._has_moved = np.zeros(len(layout), dtype=bool)
-        self._way_in = (place < _END_OF_TRAVEL).astype(int) - (place > 1 - _END_OF_TRAVEL)
+        self._way_in = layout.way_in
 
     def note_start(self, errors: Reals) -> None:
         """Cavities are cut high, and a screw that goes in lowers them, which raises their entries."""
@@ -44,7 +42,9 @@ class Directions:
 
     def note_errors(self, errors: Reals) -> None:
         """One that is far out is read too roughly to learn from, so clockwise is taken to lower it."""
-        self._evidence[self._layout.on_resonator & (np.abs(errors) > NEAR) & (self._evidence == 0)] = 1
+        self._evidence[
+            self._layout.on_resonator & (np.abs(errors) > EXTRACTION_RANGE) & (self._evidence == 0)
+        ] = 1
         self._last_seen = np.where(np.isfinite(errors), errors, self._last_seen)
 
     def is_withdrawn(self, screw: int) -> bool:
@@ -63,5 +63,7 @@ class Directions:
         """The person is taken to have turned as asked, which is clockwise while the way is unknown."""
         asked = self.turn(screw, error_before) or 1
         self._has_moved[screw] = True
-        if max(abs(error_before), abs(error_before + moved_by)) < NEAR:  # else it may be a misreading
+        if (
+            max(abs(error_before), abs(error_before + moved_by)) < EXTRACTION_RANGE
+        ):  # else it may be a misreading
             self._evidence[screw] = _MEMORY * self._evidence[screw] + asked * np.sign(moved_by)

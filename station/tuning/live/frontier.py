@@ -19,26 +19,22 @@ from station.model.entries import entry_nodes
 from station.model.noise import noise_rms
 from station.model.response import scattering_traces, sparse_port_columns, trace_sensitivities
 from station.model.template import Template
+from station.tuning.coarse.location import coupling_sigma
 from station.tuning.layout import Indices
+from station.tuning.planning.follower import POINTS_PER_RESONATOR
+from station.tuning.ranges import RELIABLE_RANGE
 
 _WINDOW = 3.5  # in Omega: enough of the stopband to show the line
-_POINTS_PER_RESONATOR = 14
 _PLACES = np.arange(-6, 6, 0.04)  # offsets tried for a resonator that has moved far
-_GUESSES = 2
-_ENTERING = (
-    0.0,
-    -0.7,
-    0.7,
-)  # offsets tried for the frontier too, whose coupling is little known until it enters
-_STEPS = 20
+_GUESSES = 2  # that are refined; each takes a fit
+_STEPS = 20  # of one fit, at most, which bounds the delay of the bars
 # Misfits in S, beyond the noise. On simulated units a right fit leaves 0.001, and a wrong one over 0.008.
 _CLOSE_FIT, _GOOD_FIT, _LOST = 0.003, 0.008, 0.1
 _INDEPENDENT_POINTS = 15  # a misfit is smooth, so its points count as no more than these
-_SEEN = (0.4, 0.6)  # in M0: the largest error of a resonator that counts as seen, in the band and far out
+_SEEN = (0.4, 0.6)  # in M0, by trial: the largest error of one that is seen, in the band and far out
 
 # Standard deviations before the sweep is seen.
 _TUNED_SIGMA, _DETUNED_SIGMA = 0.3, 2.0  # in M0
-_COUPLING_SIGMA = 0.16  # as a share: withdrawn coupling screws leave the couplings 10 to 20% weak
 _LOSS_SIGMA = 0.03  # of all resonators together: a Q of 3000 at 1% of bandwidth
 _PHASE_SIGMAS = (10.0, 10.0, 0.1, 0.02)  # of the line, in radians, by Chebyshev term
 _ATTENUATION_SIGMAS = (0.1, 0.01)  # likewise, in nepers
@@ -69,17 +65,19 @@ class FrontierReader:
         ``expected`` offsets are in the template's order. ``chain`` indexes among them the resonators from
         the port inward, up to the frontier: the first that is not in tune.
         """
-        circuit, last = (
-            _Circuit(self._template, frequency_hz, reflection, expected, self._is_output),
-            self._last,
-        )
+        circuit = _Circuit(self._template, frequency_hz, reflection, expected, self._is_output)
+        last = self._last
         start = last.unknowns.copy() if last else circuit.first_guess()
         beyond = np.setdiff1d(np.flatnonzero(circuit.is_resonator), chain)
         start[beyond] = expected[beyond]
         usual = np.hypot(2 * circuit.noise, _CLOSE_FIT)
         best = circuit.fit(start)
         if best.misfit > (min(2 * last.misfit, 2 * usual) if last else usual):
-            entering = [np.where(np.arange(len(start)) == chain[-1], it, start) for it in _ENTERING]
+            # The frontier's coupling is little known until it enters the band, so try it there too.
+            entering = [
+                np.where(np.arange(len(start)) == chain[-1], it, start)
+                for it in (0, -RELIABLE_RANGE, RELIABLE_RANGE)
+            ]
             for guess in (*circuit.with_one_moved(start, chain), *entering):
                 best = min(best, circuit.fit(guess), key=lambda fit: fit.misfit)
                 if best.misfit < usual:
@@ -99,7 +97,7 @@ class _Circuit:
     ) -> None:
         dcm, omega = template.dcm, template.band.omega(frequency_hz)
         # Most points lie in the band, so that the robust fit cannot take it for an outlier.
-        wanted = np.tan(np.linspace(-1, 1, _POINTS_PER_RESONATOR * (dcm.order + 2)) * np.arctan(_WINDOW))
+        wanted = np.tan(np.linspace(-1, 1, POINTS_PER_RESONATOR * (dcm.order + 2)) * np.arctan(_WINDOW))
         near = np.unique(np.searchsorted(omega, wanted).clip(max=len(omega) - 1))
         self._omega, self._measured, self._trace = omega[near], reflection[near], 2 * output
         self._order, self._pattern = dcm.order, tuple(entry_nodes(entry, dcm.order) for entry in dcm.m0)
@@ -120,7 +118,7 @@ class _Circuit:
         by_resonator = np.where(np.abs(expected) < 2 * _TUNED_SIGMA, _TUNED_SIGMA, _DETUNED_SIGMA)
         self._prior_sigma = np.concatenate(
             [
-                np.where(self.is_resonator, by_resonator, _COUPLING_SIGMA * np.abs(design).clip(0.3)),
+                np.where(self.is_resonator, by_resonator, coupling_sigma(design)),
                 [_LOSS_SIGMA, 2 * natural, natural],
                 _PHASE_SIGMAS,
                 _ATTENUATION_SIGMAS,
@@ -183,14 +181,9 @@ class _Circuit:
 
     def _evaluate(self, unknowns: Reals) -> tuple[Complexes, Complexes]:
         """The reflection that the analyser would show, and a row of its derivatives for each unknown."""
-        sizes = (
-            len(self._pattern),
-            len(self._shared),
-            len(_PHASE_SIGMAS),
-            len(_ATTENUATION_SIGMAS),
-            len(_ECHO_SIGMAS),
-        )
-        offsets, shared, phase, attenuation, real, imaginary = np.split(unknowns, np.cumsum(sizes))
+        groups = self._pattern, self._shared, _PHASE_SIGMAS, _ATTENUATION_SIGMAS, _ECHO_SIGMAS
+        cuts = np.cumsum([len(group) for group in groups])
+        offsets, shared, phase, attenuation, real, imaginary = np.split(unknowns, cuts)
         values = self._designed + offsets[:, None] + np.tensordot(shared, self._shared, 1)
         columns = sparse_port_columns(self._order, self._pattern, values, self._omega)
         bare, smooth = scattering_traces(columns)[self._trace], self._smooth

@@ -11,6 +11,7 @@ from station.model.sweep import Sweep
 
 Stage = Literal["starting", "coarse", "fine", "passing"]
 
+# Chosen by eye.
 BAND_POSITION = 0.2  # where a bar's tolerance lies, as a share of its length from zero
 _DECADES = 2.0  # of the tolerance, from there to the end of the bar
 _ON_TUNE_HZ = 660.0  # an octave each way stays where hearing is keenest

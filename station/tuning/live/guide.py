@@ -6,16 +6,15 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from station.acceptance import Assessment, as_specified, assess, check_grid
+from station.acceptance import Assessment, assess
 from station.model.arrays import Reals
 from station.model.entries import entry_nodes
 from station.model.screw import Screw
 from station.model.sweep import Sweep
 from station.model.template import Template
-from station.tuning.coarse.survey import resonator_rows
-from station.tuning.estimation.carry_over import recall
-from station.tuning.estimation.designed_screws import designed_screws
+from station.tuning.estimation.carry_over import expected_screws
 from station.tuning.estimation.saved_screws import SavedScrews
+from station.tuning.findings import NO_MATRIX, REVERSED
 from station.tuning.layout import ScrewLayout
 from station.tuning.live import wording
 from station.tuning.live.directions import Directions
@@ -32,13 +31,15 @@ from station.tuning.live.reader import Reader
 from station.tuning.live.stillness import Stillness
 from station.tuning.live.target import Target
 from station.tuning.planning.follower import Follower
+from station.tuning.ranges import EXTRACTION_RANGE, NEARLY_TUNED
 from station.tuning.result import Purpose, Step
+from station.tuning.steps import prepared, resonators_hz
 
+# By trial with a simulated hand.
 _CENTRED = 0.5  # of its tolerance: a screw this near to zero is done at once
 _RESTED = 4  # still sweeps, after which one that is anywhere in its band is done
 _PATIENCE = 20  # sweeps at the start, of which no two agree
 _TIGHTENING = 0.7  # of the worst bar, when all are in their bands and the unit still fails
-_NARROW_FROM, _WIDE_FROM = 1.0, 2.5  # the largest offset, in M0, at which the span is changed
 
 
 class LiveGuide:
@@ -48,10 +49,9 @@ class LiveGuide:
         self._template = template
         self._layout = layout = ScrewLayout.of(screws, template.dcm)
         self._stillness, self._reader = Stillness(), Reader(template)
-        self._directions = Directions(layout, designed_screws(template, layout) | recall(saved, layout))
+        self._directions = Directions(layout, expected_screws(template, layout, saved))
         self._moves = MoveWatch(layout, template.order)
-        nodes = [entry_nodes(layout.entry_of(screw), template.order) for screw in range(len(layout))]
-        self._distances = distances_from_ports(template.dcm)[:, nodes].mean(axis=2)
+        self._distances = distances_from_ports(template.dcm)[:, layout.nodes].mean(axis=1)
         self._target = Target.as_designed(layout)
         self._aimed_from: Follower | None = None
         self._skipped = np.zeros(len(layout), dtype=bool)
@@ -63,9 +63,7 @@ class LiveGuide:
         self.wants_wide_sweep = True
 
     def observe(self, measured: Sweep) -> Guidance:
-        sweep = as_specified(measured, self._template)
-        if not self._count:
-            check_grid(sweep.frequency_hz, self._template)
+        sweep = prepared(measured, self._template, is_first=not self._count)
         self._count += 1
         is_still, turning = self._stillness.is_still(sweep), None
         if is_still:
@@ -91,7 +89,7 @@ class LiveGuide:
             self._read_afresh(self._still)
         assert self._assessment is not None
         found, reader = self._assessment, self._reader
-        seen = self._resonators_hz(reader.offset)
+        seen = resonators_hz(self._template, reader.offset)
         return Step(
             self._still_number, purpose, {}, self._still, reader.extraction, found.verdict, found.doubt, seen
         )
@@ -104,7 +102,7 @@ class LiveGuide:
         if self._skipped.any():
             findings.append(f"Left as they stood: {', '.join(names[self._skipped])}.")
         if self._reader.is_reversed:
-            findings.append("The unit is connected the other way round, with port 1 at its output.")
+            findings.append(REVERSED)
         return findings
 
     def _take(self, sweep: Sweep) -> None:
@@ -130,7 +128,7 @@ class LiveGuide:
         if self._marked != marked:
             self._moves.start_from(reader.offset)
         farthest = np.abs(reader.offset).max() if reader.follower else np.inf
-        self.wants_wide_sweep = bool(farthest > (_NARROW_FROM if self.wants_wide_sweep else _WIDE_FROM))
+        self.wants_wide_sweep = bool(farthest > (NEARLY_TUNED if self.wants_wide_sweep else EXTRACTION_RANGE))
 
     def _read_afresh(self, sweep: Sweep) -> None:
         self._reader.read_afresh(sweep)
@@ -156,10 +154,8 @@ class LiveGuide:
         if marked is not None and self._excess()[marked] > (1 if self._rested >= _RESTED else _CENTRED):
             return
         errors, resonators = self._errors(self._reader.offset), self._layout.on_resonator & ~self._skipped
-        self._marked, self._rested = (
-            far_resonator(self._distances_on(sweep).min(axis=0), errors, resonators),
-            0,
-        )
+        self._marked = far_resonator(self._distances_on(sweep).min(axis=0), errors, resonators)
+        self._rested = 0
         self._is_coarse = self._marked is not None or follower is None
         self._least_tolerance = PASS_SHARE * np.nanmax(np.abs(errors[~self._skipped]), initial=0)
         if self._marked is None:
@@ -214,15 +210,8 @@ class LiveGuide:
             wording.instruction(stage, marked, is_withdrawn=self._directions.is_withdrawn(self._marked or 0)),
             self._warning(sweep, stage, self._moves.stray if turning is None else turning),
             found.verdict if found else None,
-            self._resonators_hz(offset),
+            resonators_hz(self._template, offset),
         )
-
-    def _resonators_hz(self, offset: Reals) -> dict[int, float]:
-        template = self._template
-        hertz = template.band.frequency(
-            -(self._layout.vector(template.dcm) + offset)[resonator_rows(template)]
-        )
-        return {node: it for node, it in enumerate(hertz.tolist(), 1) if np.isfinite(it)}
 
     def _warning(self, sweep: Sweep, stage: Stage, moved: int | None) -> str:
         found, marked, names = self._assessment, self._marked, self._layout.names
@@ -233,7 +222,7 @@ class LiveGuide:
         if np.isnan(self._reader.offset).all():
             return wording.nothing_in_view(sweep)
         if marked is None and self._reader.follower is None:
-            return wording.NO_MATRIX
+            return NO_MATRIX
         if moved is not None and marked is not None and self._layout.own[moved] != self._layout.own[marked]:
             return f"That was {names[moved]}. The screw to turn is {names[marked]}."
         return " ".join(self._target.obstacles)

@@ -12,9 +12,10 @@ from station.model.sweep import Sweep
 from station.model.template import Template
 from station.tuning.bench import Analyser
 from station.tuning.estimation.saved_screws import SavedScrews
+from station.tuning.findings import PORT_2_UNSEEN
 from station.tuning.live.guidance import Guidance
 from station.tuning.live.guide import LiveGuide
-from station.tuning.result import PORT_2_UNSEEN, Purpose, Step, TuningResult
+from station.tuning.result import Purpose, Step, TuningResult
 from station.tuning.spans import take_sweep
 
 HOLD_S = 1.5  # for which a pass must last: a hand that pauses, or still leans on a screw, has moved by then

@@ -5,14 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from station.model.arrays import Reals
-from station.model.entries import entry_nodes
-from station.tuning.coarse.survey import NEAR
 from station.tuning.layout import STRONG_PULL, ScrewLayout
+from station.tuning.ranges import EXTRACTION_RANGE
 
 # The least change that counts as a move, in M0: a few times the scatter of each way to read a sweep.
 _FOLLOWED_MOVE, _EXTRACTED_MOVE, _LOCATED_MOVE = 0.003, 0.03, 0.3
 _LEAST_OWN_SHARE = 0.08  # of its pull on a resonator: a coupling screw moves its own entry by more
-_SMEARED_SHARE = 0.3  # a smear on a resonator passes for a change of its couplings, of up to this share
+_SMEARED_SHARE = 0.3  # by trial: a smeared resonator passes for this share of change in its couplings
 _MIRRORED_MOVES = 2  # once may be a slip of the hand
 
 
@@ -21,8 +20,7 @@ class MoveWatch:
 
     def __init__(self, layout: ScrewLayout, order: int) -> None:
         self._layout = layout
-        nodes = [entry_nodes(layout.entry_of(screw), order) for screw in range(len(layout))]
-        self._places = [first + second - order - 1 for first, second in nodes]  # from the middle, doubled
+        self._places = layout.nodes.sum(axis=0) - order - 1  # from the middle, doubled
         self._before = np.full(len(layout.entries), np.nan)
         self._mirrored, self._faces_rightly = 0, False
         self.stray: int | None = None
@@ -72,7 +70,7 @@ class MoveWatch:
         self._before, self.stray = offset, None if screw == marked else screw
         if abs(place := self._places[marked]) > 1:  # else its mirror image is its neighbour, or itself
             self._faces_rightly |= screw == marked
-            self._mirrored += self._places[screw] == -place
+            self._mirrored += bool(self._places[screw] == -place)
         return moved_by if screw == marked else 0.0
 
     def take_mirroring(self) -> bool:
@@ -84,4 +82,4 @@ class MoveWatch:
 
 def _is_rough(before: Reals, after: Reals) -> bool:
     """Whether an entry is out of view, or so far out that its neighbours are read less well."""
-    return not (np.abs([before, after]) < NEAR).all()
+    return not (np.abs([before, after]) < EXTRACTION_RANGE).all()

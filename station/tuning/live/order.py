@@ -11,9 +11,9 @@ from station.tuning.layout import Flags
 
 ROUGH_TOLERANCE = 0.25  # in M0: twice the error of locating a resonator that is near its band
 PASS_SHARE = 0.05  # of the unit's largest error: the turns to come would undo any finer setting
-# A coupling's error from which its pull on the resonators matters: in M0, or as a share of the largest error.
+# A coupling's error from which its pull matters, by trial: in M0, or as a share of the largest error.
 _PULLS_MUCH, _PULL_SHARE = 0.03, 0.3
-FAR_OUT = 0.6  # in M0: a resonator is brought in again from here, and not for every pull on it
+FAR_OUT = 0.6  # in M0, by trial: a resonator is brought in again from here, and not for every pull
 
 
 def distances_from_ports(dcm: Dcm) -> Reals:

@@ -12,19 +12,18 @@ from station.model.arrays import Reals
 from station.model.sweep import Sweep
 from station.model.template import Template
 from station.tuning.coarse.location import locate_resonators
-from station.tuning.coarse.survey import NEAR, resonator_rows, survey_by_extraction, transmits
+from station.tuning.coarse.survey import PASSES_THE_BAND, peak_transmission, survey_by_extraction
 from station.tuning.estimation.extracted_sweep import with_m0
+from station.tuning.layout import resonator_rows
 from station.tuning.live.frontier import FrontierReader
 from station.tuning.live.order import FAR_OUT, distances_from_ports
 from station.tuning.live.stillness import change, same_points
 from station.tuning.planning.follower import Follower
+from station.tuning.ranges import CENTRING_RANGE, EXTRACTION_RANGE, LINEAR_RANGE
 
-_ANCHOR_RANGE = 0.15  # in M0: a longer move changes the slopes enough to need a new extraction
-_FOLLOWED = 0.05  # rms in S: with a larger misfit, the follower has lost the unit
+_FOLLOWED = 0.05  # rms in S, by trial: with a larger misfit, the follower has lost the unit
 # Tuned resonators at a port, by trial: from which its circuit is fitted, and from which its poles mislead.
 _SHALLOW, _DEEP = 2, 4
-_OPEN = 0.3  # peak |S21| in the band; with less, extraction would only guess at a hidden resonator
-_PLAINLY_FACING = 0.5  # in M0: a unit that is detuned by more may only look as if it were turned round
 
 
 class Reader:
@@ -63,7 +62,7 @@ class Reader:
         if self.follower and (followed := self._follow(sweep)):
             self._expected, misfit = followed
             distance = np.abs(self._design + self._expected - self.follower.anchor_m0).max()
-            if distance < _ANCHOR_RANGE and misfit < 2 * self.follower.usual_misfit:
+            if distance < LINEAR_RANGE and misfit < 2 * self.follower.usual_misfit:
                 self.offset = self._expected
                 return True
         self.read_afresh(sweep)
@@ -77,8 +76,11 @@ class Reader:
         is_held = np.isnan(located) & (np.abs(self.offset) < FAR_OUT) & np.isfinite(located).any()
         offset = np.where(is_held & self._is_resonator, self.offset, located)
         guess = np.nan_to_num(offset)
-        is_open = np.isfinite(offset[self._rows]).all() or transmits(sweep, self._template, _OPEN)
-        if is_open and np.abs(guess).max() < NEAR and self._extract(sweep, guess):
+        is_open = (
+            np.isfinite(offset[self._rows]).all()
+            or peak_transmission(sweep, self._template) > PASSES_THE_BAND
+        )
+        if is_open and np.abs(guess).max() < EXTRACTION_RANGE and self._extract(sweep, guess):
             return
         self.follower = None
         self._take_locations(located if np.abs(offset[self._rows]).max() < FAR_OUT else offset)
@@ -151,9 +153,10 @@ class Reader:
             self._expected = np.where(seen, offset, self._expected)
 
     def _find_orientation(self, sweep: Sweep) -> None:
-        if transmits(sweep, self._template, 0.5):
+        """A unit that is detuned may only look as if it were turned round."""
+        if peak_transmission(sweep, self._template) > 0.5:
             with suppress(ExtractionError):
                 found = extract(sweep, self._template)
                 offset = np.array([found.deviation[entry] for entry in self._template.dcm.m0])
-                if np.abs(offset).max() < _PLAINLY_FACING:
+                if np.abs(offset).max() < CENTRING_RANGE:
                     self.is_reversed, self._expected = found.reversed, offset

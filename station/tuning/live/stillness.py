@@ -15,7 +15,7 @@ _LEAST_CHANGE = 0.004  # in S: what a resonator does when it moves by about 0.00
 _MOST_JITTER = 0.04  # in S: a bench that wavers by more cannot tell 20 dB of return loss from 24
 _WINDOW = 3  # points: the narrowest resonance of a detuned unit is no wider
 _NOISE_PEAKS = 4.0  # times the median of the noise; a few thousand windows stay under it
-_REMEMBERED = 5
+_REMEMBERED = 5  # sweeps: over four steps a screw's changes add up to more than twice one of them
 
 
 class Stillness:

@@ -11,15 +11,13 @@ from station.model.arrays import Reals
 from station.model.template import Template
 from station.tuning.estimation.extracted_sweep import ExtractedSweep
 from station.tuning.layout import Flags, ScrewLayout
-from station.tuning.planning.centring import UNLIMITED, ReachableSet, best_effects, ideal_m0
+from station.tuning.planning.centring import UNLIMITED, Ideal, ReachableSet, best_effects
 from station.tuning.planning.diagnosis import describe_shortfall
 from station.tuning.planning.margins import Margins
+from station.tuning.ranges import CENTRING_RANGE, RESOLUTION, SERIOUS
 
-_CENTRING_RANGE = 0.4  # in M0, as in the planner: from farther away the target could not be refined
-_USUAL_TOLERANCE = 0.01  # in M0: it costs a 22 dB filter about 2 dB
-_LEAST_TOLERANCE = 5e-4  # in M0: what the follower resolves on a good analyser
-_MOST_TOLERANCE = 0.05
-_LEAST_CLEARANCE = 0.002  # gives bands to a unit that can pass only just, or not at all
+_MOST_TOLERANCE = 0.05  # in M0, by trial: for a screw that the limits hardly constrain
+_LEAST_CLEARANCE = 0.002  # by trial: gives bands to a unit that can pass only just, or not at all
 _SIGMAS = 2.0  # by which every limit is cleared, with the screws anywhere in their bands
 
 
@@ -36,7 +34,7 @@ class Target:
 
     @classmethod
     def as_designed(cls, layout: ScrewLayout) -> Target:
-        return cls(np.zeros(len(layout.entries)), np.full(len(layout), _USUAL_TOLERANCE))
+        return cls(np.zeros(len(layout.entries)), np.full(len(layout), SERIOUS))
 
     @classmethod
     def for_unit(
@@ -53,9 +51,11 @@ class Target:
         reach = ReachableSet(
             layout.vector(measured), own_entries, -ample, ample, layout.own, layout.on_resonator
         )
-        if np.abs(reach.nearest(design)).max() > _CENTRING_RANGE:
+        if np.abs(reach.nearest(design)).max() > CENTRING_RANGE:
             return cls.as_designed(layout)
-        ideal = layout.vector(measured.with_m0(ideal_m0(template, measured)))
+        adapted = Ideal(template)
+        adapted.adapt(measured)
+        ideal = adapted.m0
         margins = Margins(template, extracted, verdict, reach.after(reach.nearest(ideal)))
         effects, clearance = best_effects(reach, ideal, margins)
         clearances, gradients = margins(reach.after(effects))
@@ -67,7 +67,7 @@ class Target:
         )
 
     def tightened(self, factor: float) -> Target:
-        return replace(self, tolerance=np.maximum(factor * self.tolerance, _LEAST_TOLERANCE))
+        return replace(self, tolerance=np.maximum(factor * self.tolerance, RESOLUTION))
 
 
 def _tolerances(clearances: Reals, gradients: Reals) -> Reals:
@@ -75,4 +75,4 @@ def _tolerances(clearances: Reals, gradients: Reals) -> Reals:
     shares = np.abs(gradients) / clearances.clip(_LEAST_CLEARANCE)[:, None]
     alone = 1 / shares.max(axis=0).clip(1e-9)
     spread = np.linalg.norm(shares * alone, axis=1).max() / np.sqrt(3)  # each is uniform in its band
-    return np.clip(alone / max(_SIGMAS * spread, 1), _LEAST_TOLERANCE, _MOST_TOLERANCE)
+    return np.clip(alone / max(_SIGMAS * spread, 1), RESOLUTION, _MOST_TOLERANCE)

@@ -9,7 +9,6 @@ from station.tuning.live.guidance import Bar, Stage
 _WAYS = {1: "clockwise", -1: "anticlockwise"}
 
 NEVER_STILL = "No two sweeps agree. Look for a loose cable or screw, and narrow the IF bandwidth."
-NO_MATRIX = "The resonators seem near the band, but no matrix fits: check the template and the calibration."
 
 
 def instruction(stage: Stage, marked: Bar | None, *, is_withdrawn: bool) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -15,15 +16,13 @@ from station.model.template import Template
 from station.synthesis import equal_ripple
 from station.tuning.layout import Flags, Indices
 from station.tuning.planning.margins import AMPLE_CLEARANCE, Margins
+from station.tuning.ranges import NOTICEABLE, RESOLUTION
 
 UNLIMITED = 10.0  # an effect, in M0, beyond any that is asked of a screw
-NOTICEABLE = 0.003  # an error in M0 that costs about a third of a decibel at 22 dB
 _REGULARISATION = 0.005  # a squared distance from the ideal, over a squared lack of clearance; by trial
 _RESONATOR_RADIUS = 0.3  # of the search, in M0; farther away it would be another filter
 _COUPLING_RADIUS = 0.2  # likewise
 _TRIM_RADIUS = 0.02  # a coupling error that is easily undone, once a fault has been mended
-_INFEASIBLE = -0.003  # a clearance, about a decibel, that no further search will make up
-_SCANT_CLEARANCE = 5e-4  # about a motor's error, so that a pass would be luck
 _LEAST_RANGE = 1e-9  # rounding
 
 
@@ -76,35 +75,44 @@ class ReachableSet:
         return effects
 
 
-def ideal_m0(template: Template, measured: Dcm) -> dict[str, float]:
-    """The template's M0, moved as synthesis says the measured dispersion requires.
+class Ideal:
+    """``m0`` is the template's, until it has been adapted to a unit's own dispersion."""
 
-    Only the difference is used, since a template need not be exactly equal-ripple.
-    """
-    if not measured.md:
-        return template.m0
-    try:
-        designed = equal_ripple(template.dcm, template.return_loss_db).m0
-        real = equal_ripple(measured.with_m0(designed), template.return_loss_db).m0
-    except StationError:
-        return template.m0
-    shifts = {entry: real[entry] - designed[entry] for entry in template.m0}
-    if max(map(abs, shifts.values())) > _COUPLING_RADIUS:
-        return template.m0
-    return {entry: value + shifts[entry] for entry, value in template.m0.items()}
+    def __init__(self, template: Template) -> None:
+        self._template, self._is_adapted = template, False
+        self.m0: Reals = np.array(list(template.dcm.m0.values()))
+
+    def adapt(self, measured: Dcm) -> None:
+        """Move it as synthesis says the measured Md requires. Screws hardly change Md, so once is enough.
+
+        Only the difference is used, since a template need not be exactly equal-ripple.
+        """
+        template, was_adapted, self._is_adapted = self._template, self._is_adapted, True
+        if was_adapted or not measured.md:
+            return
+        with suppress(StationError):
+            designed = equal_ripple(template.dcm, template.return_loss_db).m0
+            real = equal_ripple(measured.with_m0(designed), template.return_loss_db).m0
+            shifts = np.array([real[entry] - designed[entry] for entry in template.dcm.m0])
+            if np.abs(shifts).max() <= _COUPLING_RADIUS:
+                self.m0 = self.m0 + shifts
 
 
 def best_effects(reach: ReachableSet, ideal: Reals, margins: Margins) -> tuple[Reals, float]:
-    """The effects that clear every limit amply with little departure from the ideal, and that clearance."""
+    """Design centring: the M0 within ``reach`` that clears every limit amply and stays near the ``ideal``.
+
+    ``margins`` gives each limit's clearance as a function of M0. The result is the change that each screw
+    should make to its own entry, and the least clearance then, which is negative if the unit cannot pass.
+    """
     nearest = reach.nearest(ideal)
     around = reach.around(nearest, _COUPLING_RADIUS)
     effects, clearance = _centre(around, ideal, margins, nearest, _REGULARISATION)
-    if clearance < _SCANT_CLEARANCE:  # passing matters more than likeness to the template
+    if clearance < RESOLUTION:  # a pass would be luck, and matters more than likeness to the template
         effects, clearance = _centre(around, ideal, margins, effects, _REGULARISATION / 10)
-    if clearance < _INFEASIBLE and np.abs(reach.after(nearest) - ideal).max() < NOTICEABLE:
+    if clearance < -NOTICEABLE and np.abs(reach.after(nearest) - ideal).max() < NOTICEABLE:
         # No entry is at fault, so spoiling the match would gain nothing: show the filter as designed.
         return nearest, float(margins(reach.after(nearest))[0].min())
-    if clearance < _INFEASIBLE and (reach.movable & ~reach.on_resonator).any():
+    if clearance < -NOTICEABLE and (reach.movable & ~reach.on_resonator).any():
         # The couplings are of more use left right, for when the fault has been mended.
         effects, clearance = _centre(
             reach.around(nearest, _TRIM_RADIUS), ideal, margins, nearest, _REGULARISATION

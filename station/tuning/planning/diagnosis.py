@@ -13,8 +13,9 @@ from station.model.entries import entry_nodes
 from station.model.geometry import machining_error
 from station.model.template import Template
 from station.tuning.layout import ScrewLayout
-from station.tuning.planning.centring import NOTICEABLE, ReachableSet, best_effects
+from station.tuning.planning.centring import ReachableSet, best_effects
 from station.tuning.planning.margins import Margins
+from station.tuning.ranges import NOTICEABLE
 
 
 def describe_shortfall(

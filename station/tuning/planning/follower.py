@@ -14,12 +14,12 @@ from station.model.template import Template
 from station.model.traces import to_traces
 from station.tuning.estimation.extracted_sweep import ExtractedSweep
 from station.tuning.planning.prediction import Prediction
+from station.tuning.ranges import LINEAR_RANGE
 
 _WINDOW = 2.5  # in Omega: farther out, a unit that is near its band shows little of M0
-_POINTS_PER_RESONATOR = 14
-_STEPS = 8
-_LONGEST_STEP = 0.15  # in M0: about as far as the response is linear
-_SETTLED = 2e-4  # in M0
+POINTS_PER_RESONATOR = 14  # by trial: more would only slow a fit
+_STEPS = 8  # of Gauss-Newton: together they reach a unit that is nearly tuned
+_SETTLED = 2e-4  # in M0: a step this small is lost in the noise
 _MOVE_SIGMA = 0.05  # in M0: holds an entry that the sweep hardly shows
 _MODEL_ERROR = 1e-3  # rms in S: what a turn does beyond changing M0, such as changing a slope
 
@@ -32,7 +32,7 @@ class Follower:
         self.anchor_m0 = np.array([anchor.extraction.dcm.m0[entry] for entry in template.dcm.m0])
         frequency_hz = anchor.sweep.frequency_hz
         near = np.flatnonzero(np.abs(template.band.omega(frequency_hz)) <= _WINDOW)
-        self._points = near[:: max(len(near) // (_POINTS_PER_RESONATOR * (template.order + 2)), 1)]
+        self._points = near[:: max(len(near) // (POINTS_PER_RESONATOR * (template.order + 2)), 1)]
         self._prediction = Prediction.of(anchor, list(template.dcm.m0), [frequency_hz[self._points]])
         self._traces = slice(None)
         if anchor.sweep.one_path:
@@ -50,7 +50,7 @@ class Follower:
             downhill = (adjoint @ residual).real - stiffness @ (m0 - start)
             step = np.linalg.solve((adjoint @ jacobian).real + stiffness, downhill)
             longest = np.abs(step).max()
-            m0 = m0 + step * _LONGEST_STEP / max(longest, _LONGEST_STEP)
+            m0 = m0 + step * LINEAR_RANGE / max(longest, LINEAR_RANGE)
             if longest < _SETTLED:
                 break
         return m0, float(np.sqrt(np.mean(np.abs(residual) ** 2)))

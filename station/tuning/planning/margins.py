@@ -20,9 +20,9 @@ from station.tuning.estimation.extracted_sweep import ExtractedSweep
 from station.tuning.planning.prediction import Prediction
 
 AMPLE_CLEARANCE = 0.01  # in M0; more would not save a sweep
-_NOISE_CLEARANCE = 5.0  # an ample clearance is also this many times the noise
+_NOISE_CLEARANCE = 5.0  # an ample clearance is also this many sigmas of the noise
 _LEAST_SENSITIVITY = 0.05  # |S21| in the passband is at a maximum, so only its curvature counts
-_SAME_BIAS = 0.1  # in M0: over this distance, an error of the model stays as it is
+_SAME_BIAS = 0.1  # in M0, by trial: over this distance, an error of the model stays as it is
 
 
 class _Rows(NamedTuple):

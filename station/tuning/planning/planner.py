@@ -13,22 +13,20 @@ from station.model.template import Template
 from station.tuning.estimation.extracted_sweep import ExtractedSweep
 from station.tuning.estimation.faults import Faults
 from station.tuning.estimation.posterior import Observation, ScrewPosterior
-from station.tuning.layout import BLIND_TRAVEL, STRONG_PULL, Flags, ScrewLayout
-from station.tuning.planning.centring import UNLIMITED, ReachableSet, best_effects, ideal_m0
+from station.tuning.layout import BLIND_TRAVEL, SAFE_STEP_TURNS, STRONG_PULL, Flags, ScrewLayout
+from station.tuning.planning.centring import UNLIMITED, Ideal, ReachableSet, best_effects
 from station.tuning.planning.margins import Margins
 from station.tuning.profile import ActuatorProfile
+from station.tuning.ranges import CENTRING_RANGE, LINEAR_RANGE
 
-_NEAR = 0.4  # in M0; from farther away a move misses by more than the target could be refined
 _WORTH_PROBING = 0.002  # in M0: a smaller error costs under a quarter of a decibel
 _WORTH_MOVING = 1e-4  # in M0: about one microstep of an ordinary screw
-_OPENS_THE_WAY = 0.15  # a correction that may bring hidden resonators into view
-_MOST_TURNS = 2.0  # of one move, beyond twice the range already explored
+_MOST_TURNS = 2.0  # of one move, beyond twice the range already explored; by trial
 _SETBACK = 0.2  # in M0: more than probing and noise can add to the distance
 
 # For a coupling screw and a resonator screw.
 _PROBE_EFFECT = (0.1, 0.3)  # in M0: plain to see, yet the next sweep can still be extracted
 _MOST_EFFECT = (0.15, 2.5)  # of one correction, in M0: the width of extraction's prior, and its reach
-_LONGEST_PROBE_TURNS = 1.5  # a screw that bites at once stays shallow
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +51,7 @@ class Plan:
 class Planner:
     def __init__(self, template: Template, layout: ScrewLayout, profile: ActuatorProfile) -> None:
         self._template, self._layout, self._profile = template, layout, profile
-        self.ideal = layout.vector(template.dcm)
-        self._fitted_to_unit = False
+        self.ideal = Ideal(template)
         self._last: Plan | None = None
         self._step_scale = 1.0
         _, jacobian = response_and_jacobian(
@@ -73,6 +70,11 @@ class Planner:
     def plan(
         self, posterior: ScrewPosterior, extracted: ExtractedSweep, verdict: Verdict, broken: Flags
     ) -> Plan:
+        """The positions for the next sweep, from the last one's matrix and ``verdict``.
+
+        Design centring gives the change wanted of each entry. The ``posterior`` turns that into turns of
+        the screws that it knows, and the others are probed. Those that are ``broken`` stay.
+        """
         reach = self.reach(posterior, extracted, broken)
         effects, clearances = self._aim(reach, extracted, verdict)
         chosen = self._choose(effects, posterior, extracted.observation) & ~broken
@@ -96,14 +98,12 @@ class Planner:
     def _aim(
         self, reach: ReachableSet, extracted: ExtractedSweep, verdict: Verdict
     ) -> tuple[Reals, Clearances | None]:
-        effects = reach.nearest(self.ideal)
-        if np.abs(effects).max() > _NEAR:
+        effects = reach.nearest(self.ideal.m0)
+        if np.abs(effects).max() > CENTRING_RANGE:
             return effects, None
-        if not self._fitted_to_unit:  # screws hardly change Md, so once is enough
-            ideal = ideal_m0(self._template, extracted.extraction.dcm)
-            self.ideal, self._fitted_to_unit = np.array([ideal[key] for key in self._layout.entries]), True
-        margins = Margins(self._template, extracted, verdict, reach.after(reach.nearest(self.ideal)))
-        effects, clearance = best_effects(reach, self.ideal, margins)
+        self.ideal.adapt(extracted.extraction.dcm)
+        margins = Margins(self._template, extracted, verdict, reach.after(reach.nearest(self.ideal.m0)))
+        effects, clearance = best_effects(reach, self.ideal.m0, margins)
         return effects, Clearances(float(margins(reach.m0)[0].min()), clearance)
 
     def _ranked(self, effects: Reals) -> list[int]:
@@ -117,7 +117,7 @@ class Planner:
 
         # Behind a detuned resonator little is seen. Tuning what is seen opens the way, from the ports inward.
         seen = chosen & ~observation.hidden[layout.own]
-        if (np.abs(effects[seen]) > _OPENS_THE_WAY).any():
+        if (np.abs(effects[seen]) > LINEAR_RANGE).any():
             chosen = seen
 
         if self._profile.is_person:
@@ -150,9 +150,7 @@ class Planner:
         least = np.where(posterior.explored > 0, first / 2, first)  # the first has taken up the backlash
         safe = np.take(_PROBE_EFFECT, kind) / (np.abs(posterior.gain) + 2 * posterior.gain_sigma)
         growth = np.take(self._profile.probe_growth, kind)
-        size = np.maximum(
-            least, np.minimum(safe, np.minimum(growth * posterior.explored, _LONGEST_PROBE_TURNS))
-        )
+        size = np.maximum(least, np.minimum(safe, np.minimum(growth * posterior.explored, SAFE_STEP_TURNS)))
 
         # Once the direction is likely, a probe may as well aim at the target.
         likely = np.abs(posterior.gain) > 1.5 * posterior.gain_sigma
@@ -165,7 +163,5 @@ class Planner:
         probes = here + np.where(upwards, size, -size)
 
         # A screw that does nothing is either behind the wall or stuck, and only going in will tell which.
-        deeper = np.minimum(
-            posterior.positions.max(axis=0) + _LONGEST_PROBE_TURNS, BLIND_TRAVEL * layout.highest
-        )
+        deeper = np.minimum(posterior.positions.max(axis=0) + SAFE_STEP_TURNS, BLIND_TRAVEL * layout.highest)
         return np.where(Faults.of(posterior).silent, deeper, probes).clip(lowest, highest)

@@ -16,6 +16,8 @@ from station.model.response import port_columns, response, scattering, sensitivi
 from station.model.sweep import Sweep
 from station.tuning.estimation.extracted_sweep import ExtractedSweep
 
+BENCH_ERROR = 0.002  # in S: what a good calibration and good cables leave, -54 dB
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,10 +10,10 @@ from station.acceptance import judged_band_hz, required_return_loss_db
 from station.model.arrays import loss_db
 from station.model.template import Template
 from station.tuning.planning.planner import Plan
-from station.tuning.planning.prediction import reflection_noise
+from station.tuning.planning.prediction import BENCH_ERROR, reflection_noise
 from station.tuning.result import Step
 
-_CALIBRATION_ERROR = 0.002  # in |S11|: the residual directivity and match of a good calibration, -54 dB
+MOST_APPROACHES = 3  # a unit that is lost from view so often has a fault
 _SURELY_SHORT = -1e-4  # a clearance, about 0.05 dB, that no error of the prediction explains
 _ARRIVED = 2e-4  # clearance still to be gained; less than a motor's error
 
@@ -38,7 +37,7 @@ def is_marginal(step: Step, template: Template) -> bool:
         if loss_db(modelled[:, 1, 1]).min() < required_return_loss_db(template):
             return True
     noise = reflection_noise(step.sweep)
-    sigmas = {"return_loss": 2 * noise + _CALIBRATION_ERROR, "rejection": 2 * noise}
+    sigmas = {"return_loss": 2 * noise + BENCH_ERROR, "rejection": 2 * noise}
     return any(
         10 ** (-check.value / 20) * (10 ** (check.margin / 20) - 1) < sigmas[check.kind]
         for check in step.verdict.checks
@@ -46,28 +45,33 @@ def is_marginal(step: Step, template: Template) -> bool:
     )
 
 
-@dataclass
+class Progress:
+    """``idle`` counts the moves since the unit last came clearly nearer to its target, or to its limits."""
+
+    def __init__(self) -> None:
+        self._least_distance = self._least_shortfall = math.inf
+        self.idle = 0
+
+    def note(self, distance: float, missed_by: float = math.inf) -> None:
+        has_advanced = distance < 0.8 * self._least_distance or missed_by < 0.9 * self._least_shortfall
+        self.idle = 0 if has_advanced else self.idle + 1
+        self._least_distance = min(self._least_distance, distance)
+        self._least_shortfall = min(self._least_shortfall, missed_by)
+
+
 class StoppingRule:
     """``infeasible`` once the best that the screws can do has been reached, and fails."""
 
-    patience: int
-    infeasible: bool = False
-    _least_distance: float = math.inf
-    _least_shortfall: float = math.inf
-    _idle_sweeps: int = 0
-    _infeasible_sweeps: int = 0
+    def __init__(self, patience: int) -> None:
+        self._patience, self._progress, self._infeasible_sweeps = patience, Progress(), 0
+        self.infeasible = False
 
     @property
     def stalled(self) -> bool:
-        return self._idle_sweeps >= self.patience
+        return self._progress.idle >= self._patience
 
     def note(self, step: Step, plan: Plan) -> None:
-        missed_by = shortfall(step)
-        advanced = plan.distance < 0.8 * self._least_distance or missed_by < 0.9 * self._least_shortfall
-        self._idle_sweeps = 0 if advanced else self._idle_sweeps + 1
-        self._least_distance = min(self._least_distance, plan.distance)
-        self._least_shortfall = min(self._least_shortfall, missed_by)
-
+        self._progress.note(plan.distance, shortfall(step))
         clearances = plan.clearances
         if clearances is None or plan.probing or clearances.at_target >= 0:
             self._infeasible_sweeps = 0

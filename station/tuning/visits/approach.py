@@ -3,33 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 
-from station.extraction import ExtractionError, extract
+from station.extraction import ExtractionError
 from station.model.arrays import Reals
-from station.model.entries import entry_nodes
 from station.model.sweep import Sweep
 from station.tuning.coarse.diagnosis import describe_lost, describe_silent, shows_no_unit
+from station.tuning.coarse.entry import is_near, may_be_near
 from station.tuning.coarse.stage import CoarseStage
-from station.tuning.coarse.survey import NEAR, Survey, from_extraction, may_be_near, resonator_rows, transmits
+from station.tuning.coarse.survey import Survey, from_extraction
 from station.tuning.estimation.extracted_sweep import ExtractedSweep
 from station.tuning.estimation.saved_screws import SavedScrew
-from station.tuning.layout import STRONG_PULL, Flags, ScrewLayout
+from station.tuning.findings import NO_UNIT
+from station.tuning.layout import STRONG_PULL, ScrewLayout, resonator_rows
+from station.tuning.planning.stopping import MOST_APPROACHES
+from station.tuning.ranges import CENTRING_RANGE, RELIABLE_RANGE
 from station.tuning.result import Purpose
-from station.tuning.visits.head import Head, Run
+from station.tuning.run import Run
+from station.tuning.visits.head import MOST_MOVES, Head
 
-_ROUNDS = 3
-_MOST_MOVES = 10  # in one visit
-_ARRIVED = 0.4  # in M0: from here the couplings can be read, and the resonator is visited again in any case
-_USUAL_PULL = 0.2  # in M0: of a coupling's screw on each of its resonators, from withdrawn to tuned
-_MOST_AIM_OFF = 0.8  # in M0
-_SCREENED = 5.0  # a screw changes its own port's reflection at least this much more than the other's
+_USUAL_PULL = 0.2  # in M0, by trial: of a coupling's screw on its resonators, from withdrawn to tuned
+_SCREENED = 5.0  # by trial: a screw changes its own port's reflection this much more than the other's
 _PLAIN_CHANGE = 0.03  # in S: more than drift or a cable that flexes
-_NEARLY_TUNED = 1.0
-_END_OF_TRAVEL = 0.15  # a screw that starts within this share of an end was withdrawn, or run in
 
 
 class CannotTuneError(Exception):
@@ -66,35 +62,22 @@ def stage_for(
     run: Run, screws: Sequence[int], saved: Mapping[int, SavedScrew]
 ) -> tuple[CoarseStage, ScrewLayout]:
     """A coarse stage that knows only these screws, and their layout. Its work grows with their number."""
-    layout, kept = run.layout, list(screws)
-    by_screw: dict[str, Any] = {
-        field.name: value[..., kept]
-        for field in fields(layout)
-        if isinstance(value := getattr(layout, field.name), np.ndarray)
-    }
-    part = replace(layout, names=tuple(layout.names[screw] for screw in kept), **by_screw)
-    expected = {place: saved[screw] for place, screw in enumerate(kept) if screw in saved}
+    part = run.layout.only(screws)
+    expected = {place: saved[screw] for place, screw in enumerate(screws) if screw in saved}
     return _OneHeadStage(run.template, part, run.profile, expected), part
 
 
-def is_at_an_end(layout: ScrewLayout) -> Flags:
-    place = -layout.lowest / (layout.highest - layout.lowest)
-    return np.minimum(place, 1 - place) < _END_OF_TRAVEL
-
-
 def read_if_near(run: Run, sweep: Sweep) -> ExtractedSweep | None:
-    """The first sweep's extraction, if the unit is near enough to need no approach."""
+    """The first sweep's extraction, if the unit is near and has every resonator in view."""
     template, layout = run.template, run.layout
-    is_withdrawn = 2 * is_at_an_end(layout)[layout.on_resonator].sum() > layout.on_resonator.sum()
-    if not (transmits(sweep, template, 0.5) if is_withdrawn else may_be_near(sweep, template)):
+    if not may_be_near(sweep, template, layout):
         return None
     try:
-        found = ExtractedSweep.of(sweep, extract(sweep, template), template.dcm, 0)
+        found = ExtractedSweep.of(sweep, template)
     except ExtractionError:
         return None
-    first = from_extraction(found, template)
-    detuning = np.abs(first.offset[resonator_rows(template)]).max()  # NaN, if a resonator is hidden
-    return found if detuning < (NEAR if first.fits and not is_withdrawn else _NEARLY_TUNED) else None
+    is_whole = not found.observation.hidden[resonator_rows(template)].any()
+    return found if is_whole and is_near(from_extraction(found, template), template, layout) else None
 
 
 def _pulls_to_come(layout: ScrewLayout, positions: Reals, saved: Mapping[int, SavedScrew]) -> Reals:
@@ -107,7 +90,7 @@ def _pulls_to_come(layout: ScrewLayout, positions: Reals, saved: Mapping[int, Sa
                 pulls[row] += pull[0] * np.copysign(known.law.change, known.per_turn)
             else:
                 pulls[row] += _USUAL_PULL
-    return pulls.clip(0, _MOST_AIM_OFF)
+    return pulls.clip(0, RELIABLE_RANGE)
 
 
 class ResonatorApproach:
@@ -120,19 +103,16 @@ class ResonatorApproach:
         self._pulls = _pulls_to_come(run.layout, head.positions, saved)[self._layout.own]
 
     def observe(self, sweep: Sweep, purpose: Purpose) -> None:
-        template = self._run.template
         found = self.stage.observe(sweep, self._head.positions[self.screws])
-        m0 = (self._layout.vector(template.dcm) + found.offset)[resonator_rows(template)]
-        self._head.judge(purpose, sweep, found.extracted.extraction if found.extracted else None, m0)
+        extraction = found.extracted.extraction if found.extracted else None
+        self._head.judge(purpose, sweep, extraction, found.offset)
 
     def bring_in(self) -> ExtractedSweep:
         """Visit the resonators until a matrix can be extracted, or raise ``CannotTuneError``."""
         stage, layout, template = self.stage, self._layout, self._run.template
         if shows_no_unit(stage, layout, template):
-            raise CannotTuneError(
-                "The sweeps cannot be read: neither port shows a resonator. Check both cables."
-            )
-        for _ in range(_ROUNDS):
+            raise CannotTuneError(NO_UNIT)
+        for _ in range(MOST_APPROACHES):
             steps = len(self._head.history)
             for screw in self._from_the_ports():
                 self._visit(screw)
@@ -149,7 +129,7 @@ class ResonatorApproach:
     def _from_the_ports(self) -> list[int]:
         """The half that is nearer the input, and then the other half from the output."""
         order, layout = self._run.template.order, self._layout
-        nodes = [entry_nodes(layout.entry_of(screw), order)[0] for screw in range(len(layout))]
+        nodes = layout.nodes[0].tolist()
         middle = order if self.stage.surveys[-1].sweep.one_path else (order + 1) // 2
         return sorted(
             range(len(layout)), key=lambda n: nodes[n] if nodes[n] <= middle else 2 * order - nodes[n]
@@ -157,9 +137,9 @@ class ResonatorApproach:
 
     def _visit(self, screw: int) -> None:
         stage, others = self.stage, np.arange(len(self.screws)) != screw
-        for _ in range(_MOST_MOVES):
+        for _ in range(MOST_MOVES):
             offset = stage.surveys[-1].offset[self._layout.own[screw]]
-            if self.stuck[screw] or abs(offset + self._pulls[screw]) < _ARRIVED:
+            if self.stuck[screw] or abs(offset + self._pulls[screw]) < CENTRING_RANGE:
                 return
             plan = stage.plan(others)
             self.stuck[screw] = plan.silent[screw]

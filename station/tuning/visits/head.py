@@ -2,42 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from station.acceptance import SweepError, as_specified, assess, check_grid
 from station.extraction import Extraction
 from station.model.arrays import Reals
-from station.model.entries import self_couplings
 from station.model.sweep import Sweep
-from station.model.template import Template
-from station.tuning.bench import Actuator, Analyser
 from station.tuning.drive import Drive
-from station.tuning.layout import Flags, ScrewLayout
-from station.tuning.profile import ActuatorProfile
+from station.tuning.layout import Flags
 from station.tuning.result import Purpose, Step
-from station.tuning.spans import take_sweep
+from station.tuning.run import Run
+from station.tuning.steps import next_step, prepared
 from station.tuning.visits.route import places_along_line, short_route
+
+MOST_MOVES = 10  # in one visit; by trial
 
 
 class OutOfSweepsError(Exception):
     """Only the sweep that is kept for the verdict is left."""
-
-
-@dataclass(frozen=True)
-class Run:
-    """What ``tune`` was given. ``checkpoint`` raises if the caller has asked for a stop."""
-
-    template: Template
-    analyser: Analyser
-    actuator: Actuator
-    layout: ScrewLayout
-    profile: ActuatorProfile
-    max_sweeps: int
-    checkpoint: Callable[[], None]
-    on_step: Callable[[Step], None]
 
 
 class Head:
@@ -53,7 +37,7 @@ class Head:
         self._places = (
             np.array([places[name] for name in layout.names], dtype=float)
             if places.keys() >= set(layout.names)
-            else places_along_line(layout, run.template.order)
+            else places_along_line(layout)
         )
         self.locked: Flags = np.isin(layout.names, list(getattr(run.actuator, "locked", ())))
         self.can_unlock = hasattr(run.actuator, "unlock")
@@ -125,33 +109,12 @@ class Head:
         return sweep
 
     def judge(
-        self,
-        purpose: Purpose,
-        sweep: Sweep,
-        extraction: Extraction | None,
-        located: Reals | None = None,
+        self, purpose: Purpose, sweep: Sweep, extraction: Extraction | None, offset: Reals | None = None
     ) -> Step:
-        """Add a step. ``located`` is each resonator's M0, or NaN, for a sweep that may have no extraction."""
-        template = self._run.template
-        if located is None and extraction:
-            located = np.array([extraction.dcm.m0[entry] for entry in self_couplings(template.order)])
-        resonators_hz = {
-            node: float(template.band.frequency(-m0))
-            for node, m0 in enumerate(() if located is None else located, 1)
-            if np.isfinite(m0)
-        }
-        found = assess(sweep, template, extraction=extraction)
-        if found.bench_fault and (not self.history or self.history[-1].doubt):  # once may be a knocked cable
-            raise SweepError(f"the sweep cannot be judged: {found.doubt}")
-        step = Step(
-            len(self.history) + 1,
-            purpose,
-            self._named(self._drive.path[-1]),
-            sweep,
-            extraction,
-            found.verdict,
-            found.doubt,
-            resonators_hz,
+        """Add a step, as ``next_step`` makes it, with the screw in hand and the nuts that are tight."""
+        turns = self._named(self._drive.path[-1])
+        step = replace(
+            next_step(self.history, self._run.template, purpose, turns, sweep, extraction, offset),
             screw="" if self.seated_on is None else self._names[self.seated_on],
             locked=frozenset(self._names[screw] for screw in np.flatnonzero(self.locked)),
         )
@@ -160,12 +123,7 @@ class Head:
         return step
 
     def _measure(self, is_wide: bool) -> Sweep:
-        self._run.checkpoint()
-        template = self._run.template
-        sweep = as_specified(take_sweep(self._run.analyser, template, is_wide=is_wide), template)
-        if not self.history:
-            check_grid(sweep.frequency_hz, template)
-        return sweep
+        return prepared(self._run.measure(is_wide=is_wide), self._run.template, is_first=not self.history)
 
     def _touch(self, screw: int | None) -> None:
         self._run.checkpoint()

@@ -15,6 +15,7 @@ from station.tuning.estimation.saved_screws import MOST_LOCK_TURNS
 from station.tuning.planning.stopping import is_marginal
 from station.tuning.visits.servo import Servo
 
+# By trial on simulated units.
 _TRIES = (12, 4)  # at one nut in one visit, for a machine and for a person
 _SMALL_TURNS = 0.1  # a correction that can be made without a sweep before the nut is tightened again
 _SAVED_WEIGHT = 2  # a saved shift counts as this many tightenings on this unit

@@ -11,18 +11,16 @@ import math
 import numpy as np
 
 from station.model.arrays import Reals
+from station.tuning import findings
+from station.tuning.estimation.errors import GAIN_SIGMA, PLAIN_SIGMAS, PULL_VARIATION
+from station.tuning.estimation.faults import MOVES_TO_BLAME
 from station.tuning.estimation.saved_screws import UNIT_SCATTER, SavedScrew
-from station.tuning.layout import BLIND_TRAVEL, ScrewLayout
+from station.tuning.layout import BLIND_TRAVEL, SAFE_STEP_TURNS, ScrewLayout
 from station.tuning.profile import ActuatorProfile
 
-PLAIN = 4.0  # standard deviations: a change that is surely no noise
-_UNKNOWN_GAIN_SIGMA = 3.0  # per turn, as in the fine stage
 _CURVATURE_SIGMA = 0.25  # per turn; field solutions of screws give 0.1 to 0.5
-_PULL_VARIATION = 0.08  # of a pull, from one move to the next
-_LONGEST_MOVE_TURNS = 1.5
-_PROBE_GROWTH = 3.0
-_JAM_MOVES = 3  # in a row without effect, where the screw used to act
-_NEAR_TURNS = 0.3  # a screw that acted at some depth acts this much farther out too
+_PROBE_GROWTH = 3.0  # by trial: each probe that shows nothing is followed by one this much longer
+_NEAR_TURNS = 0.3  # a screw that acted at some depth acts this much farther out too; by trial
 
 
 class ScrewResponse:
@@ -33,12 +31,9 @@ class ScrewResponse:
 
     def __init__(self, layout: ScrewLayout, screw: int, profile: ActuatorProfile) -> None:
         self._layout, self._screw, self._profile = layout, screw, profile
-        self.own, self.lowest, self.highest = (
-            int(layout.own[screw]),
-            float(layout.lowest[screw]),
-            float(layout.highest[screw]),
-        )
-        self.gain, self._gain_sigma, self._curvature = 0.0, _UNKNOWN_GAIN_SIGMA, 0.0
+        self.own = int(layout.own[screw])
+        self.lowest, self.highest = float(layout.lowest[screw]), float(layout.highest[screw])
+        self.gain, self._gain_sigma, self._curvature = 0.0, GAIN_SIGMA, 0.0
         self.direction: Reals = np.eye(len(layout.entries))[self.own]
         self._pull_sigma = layout.pull_sigma[:, screw].copy()
         self._acts_from = math.inf  # the least position at which it was seen to act
@@ -89,22 +84,22 @@ class ScrewResponse:
         else:
             turns = self._probe(effect, position)
         deepest = self.highest if self.has_acted else max(self._blind_limit, position)
-        turns = np.clip(turns, -_LONGEST_MOVE_TURNS, _LONGEST_MOVE_TURNS)
+        turns = np.clip(turns, -SAFE_STEP_TURNS, SAFE_STEP_TURNS)
         return float(np.clip(position + turns, self.lowest, deepest))
 
     def learn(self, turns: float, position: float, change: Reals, sigma: Reals, slack: float) -> None:
         """From a move to ``position`` that changed M0. ``slack`` turns of it may have gone astray."""
         effect, noise = float(change[self.own]), float(sigma[self.own])
-        if abs(effect) > PLAIN * noise:
+        if abs(effect) > PLAIN_SIGMAS * noise:
             self._learn_pulls(change / effect, sigma / abs(effect))
             self._learn_gain(turns, effect, noise, slack)
         self._unclear_turns += turns
         self._unclear_effect += effect
         span = abs(self._unclear_turns)
-        if abs(self._unclear_effect) > PLAIN * noise:
+        if abs(self._unclear_effect) > PLAIN_SIGMAS * noise:
             self._acts_from = min(self._acts_from, max(position, position - self._unclear_turns))
             self._unclear_turns = self._unclear_effect = self._idle_turns = self._idle_moves = 0
-        elif not self.is_known or abs(self.gain) * (span - 2 * slack) > 2 * PLAIN * noise:
+        elif not self.is_known or abs(self.gain) * (span - 2 * slack) > 2 * PLAIN_SIGMAS * noise:
             self._idle_turns = max(span, abs(turns))
             outer, inner = sorted([position, position - turns])
             if outer > self._acts_from - _NEAR_TURNS:
@@ -152,7 +147,7 @@ class ScrewResponse:
         self._gain_sigma = math.hypot(self._gain_sigma, _CURVATURE_SIGMA * self.gain * turns)
 
     def _learn_pulls(self, ratios: Reals, sigma: Reals) -> None:
-        variance = self._pull_sigma**2 + (self._pull_sigma > 0) * (_PULL_VARIATION * self.direction) ** 2
+        variance = self._pull_sigma**2 + (self._pull_sigma > 0) * (PULL_VARIATION * self.direction) ** 2
         share = variance / (variance + sigma**2 + (ratios * sigma[self.own]) ** 2)
         self.direction = self.direction + share * (ratios - self.direction)
         self._pull_sigma = np.sqrt(variance * (1 - share))
@@ -160,13 +155,7 @@ class ScrewResponse:
     def _note_fault(self, position: float) -> None:
         name, entry = self._layout.names[self._screw], self._layout.entries[self.own]
         is_spent = position >= self._blind_limit - 1e-6 or position <= self.lowest
-        if self._idle_moves >= _JAM_MOVES:
-            self.fault = (
-                f"{name} is stuck: it worked at first, but its last moves did not change entry {entry}. "
-                "It has jammed, or the bit no longer grips it."
-            )
+        if self._idle_moves >= MOVES_TO_BLAME:
+            self.fault = findings.jammed(name, entry)
         elif not self.has_acted and is_spent and self._idle_turns > 1:
-            self.fault = (
-                f"{name} is stuck: {self._idle_turns:.1f} turns did not change entry {entry}. "
-                "Check its lock nut and its recess, and that it is long enough."
-            )
+            self.fault = findings.stuck(name, entry, self._idle_turns)

@@ -16,25 +16,26 @@ import numpy as np
 from station.extraction import ExtractionError
 from station.model.sweep import Sweep
 from station.tuning.coarse.stage import CoarseStage
-from station.tuning.estimation.carry_over import recall
-from station.tuning.estimation.designed_screws import designed_screws
+from station.tuning.estimation.carry_over import expected_screws
 from station.tuning.estimation.extracted_sweep import ExtractedSweep
 from station.tuning.estimation.saved_screws import SavedScrew, SavedScrews
+from station.tuning.findings import of_the_ending, out_of_sweeps, unreadable
 from station.tuning.planning.diagnosis import describe_shortfall
-from station.tuning.planning.stopping import is_marginal, shortfall
-from station.tuning.result import PORT_2_UNSEEN, Step, TuningResult
-from station.tuning.visits.approach import CannotTuneError, ResonatorApproach, is_at_an_end, read_if_near
-from station.tuning.visits.head import Head, OutOfSweepsError, Run
+from station.tuning.planning.stopping import MOST_APPROACHES, Progress, is_marginal, shortfall
+from station.tuning.ranges import CENTRING_RANGE
+from station.tuning.result import Step, TuningResult
+from station.tuning.run import Run
+from station.tuning.visits.approach import CannotTuneError, ResonatorApproach, read_if_near
+from station.tuning.visits.head import Head, OutOfSweepsError
 from station.tuning.visits.locking import Locking
 from station.tuning.visits.response import ScrewResponse
 from station.tuning.visits.servo import DETUNED, LostError, Servo
 from station.tuning.visits.unit_model import Aim, UnitModel
 
-_APPROACHES = 3  # the unit may be lost from view and found again
+# By trial on simulated units.
 _PATIENCE = 4  # rounds without progress
 _TRIM = 0.1  # in M0: from this near, one round can finish the unit
-_RELOCK = 0.4  # in M0: from this near, a nut that is opened is locked again in the same visit
-_AS_GOOD_DB = 0.5  # a state that was better by less is not worth a round of visits
+_WORTH_A_ROUND_DB = 0.5  # a state that was better by less is not worth a round of visits
 
 
 class Rounds:
@@ -44,12 +45,12 @@ class Rounds:
         self._run, self._saved, self._locks = run, saved, locks
         layout = run.layout
         self._head, self._is_continued = Head(run, history), bool(history)
-        self._expected = designed_screws(run.template, layout) | recall(saved, layout)
+        self._expected = expected_screws(run.template, layout, saved)
         self._screws = [ScrewResponse(layout, screw, run.profile) for screw in range(len(layout))]
         for screw, expected in self._expected.items():
             self._screws[screw].expect(expected)
             self._screws[screw].expect_pulls(expected)
-        self._is_afar = is_at_an_end(layout) & ~layout.on_resonator & (not history)
+        self._is_afar = (layout.way_in != 0) & ~layout.on_resonator & (not history)
         self._stages: dict[int, tuple[CoarseStage, int]] = {}  # that brought a screw in, and its place there
         self._approach: ResonatorApproach | None = None
         self._servo: Servo | None = None
@@ -62,8 +63,7 @@ class Rounds:
         except CannotTuneError as error:
             reasons = error.args
         except OutOfSweepsError:
-            sweeps = self._run.max_sweeps
-            reasons = [f"The limits were not met within {sweeps} sweep{'s' * (sweeps > 1)}."]
+            reasons = [out_of_sweeps(self._run.max_sweeps)]
         self._leave()
         return self._result(reasons)
 
@@ -73,12 +73,12 @@ class Rounds:
         found = read_if_near(self._run, sweep)
         if found and not head.history:
             head.judge("start", sweep, found.extraction)
-        for _ in range(_APPROACHES):
+        for _ in range(MOST_APPROACHES):
             try:
                 return self._go_round(found or self._bring_in(None if head.history else sweep))
             except (LostError, ExtractionError) as error:
                 found, refusal = None, str(error)
-        raise CannotTuneError(f"The sweeps cannot be read: {refusal}.")
+        raise CannotTuneError(unreadable(refusal))
 
     def _bring_in(self, first: Sweep | None) -> ExtractedSweep:
         """``first`` is the run's first sweep, if that is where the approach begins."""
@@ -108,20 +108,17 @@ class Rounds:
         self._servo = servo = Servo(run, head, self._screws, unit)
         shifts = {screw: it.lock_turns for screw, it in self._expected.items() if it.lock_turns is not None}
         self._locking = Locking(servo, shifts)
-        least_distance = least_shortfall = np.inf
-        idle_rounds = hopeless_rounds = 0
+        progress, hopeless_rounds = Progress(), 0
         is_polished = len(head.history) == 1 or run.profile.polishes == 0
         while not self._is_finished(servo, is_polished):
             step, aim = head.history[-1], servo.aim(self._sound())
             is_polished |= step.passed
-            has_gained = aim.distance < 0.7 * least_distance or shortfall(step) < 0.8 * least_shortfall
-            idle_rounds = 0 if has_gained else idle_rounds + 1
-            least_distance = min(least_distance, aim.distance)
-            least_shortfall = min(least_shortfall, shortfall(step))
+            progress.note(aim.distance, shortfall(step))
             hopeless_rounds = hopeless_rounds + 1 if aim.distance < _TRIM and not aim.passes else 0
-            if idle_rounds >= _PATIENCE or (hopeless_rounds > 2 and not step.passed):
+            if progress.idle >= _PATIENCE or (hopeless_rounds > 2 and not step.passed):
                 raise CannotTuneError(*self._explain(servo, aim))
-            within = _RELOCK if head.locked.any() else _TRIM
+            # Once some are locked, a nut that is opened is locked again in the same visit.
+            within = CENTRING_RANGE if head.locked.any() else _TRIM
             if self._locks and (step.passed or (aim.passes and aim.distance < within)):
                 self._lock_round(servo, self._locking, aim)
             else:
@@ -210,9 +207,9 @@ class Rounds:
             ]
         run, unit = self._run, servo.unit
         reach = unit.reach(self._sound(), self._head.positions)
-        margins = unit.margins(self._head.history[-1].verdict, unit.ideal)
+        margins = unit.margins(self._head.history[-1].verdict, unit.ideal.m0)
         return [
-            *describe_shortfall(run.template, run.layout, unit.last.extraction, reach, unit.ideal, margins)
+            *describe_shortfall(run.template, run.layout, unit.last.extraction, reach, unit.ideal.m0, margins)
         ]
 
     def _leave(self) -> None:
@@ -221,7 +218,7 @@ class Rounds:
         if head.sweeps_left < 1:
             return
         best = min(head.history, key=shortfall)
-        is_worse = shortfall(head.history[-1]) > shortfall(best) + _AS_GOOD_DB
+        is_worse = shortfall(head.history[-1]) > shortfall(best) + _WORTH_A_ROUND_DB
         is_restored = is_worse and not head.locked.any() and not best.locked
         if is_restored:
             for screw in head.route(range(len(self._screws))):
@@ -245,14 +242,9 @@ class Rounds:
             *(self._approach.findings() if self._approach else ()),
             *(it.fault for it in self._screws),
         ]
-        if not last.passed:
-            findings += reasons
-        if last.doubt:
-            findings.append(f"The last sweep decides nothing: {last.doubt}.")
-        if last.passed and last.sweep.one_path:
-            findings.append(PORT_2_UNSEEN)
-        if last.extraction and last.extraction.reversed and len(history) > 1:
-            findings.append("The unit is connected the other way round, with port 1 at its output.")
+        findings += of_the_ending(
+            history, reasons, is_reversed=bool(last.extraction and last.extraction.reversed)
+        )
         return TuningResult(tuple(history), self._to_save(), tuple(dict.fromkeys(filter(None, findings))))
 
     def _to_save(self) -> SavedScrews | None:

@@ -8,14 +8,12 @@ from itertools import combinations
 import numpy as np
 
 from station.model.arrays import Reals
-from station.model.entries import entry_nodes
 from station.tuning.layout import ScrewLayout
 
 
-def places_along_line(layout: ScrewLayout, order: int) -> Reals:
+def places_along_line(layout: ScrewLayout) -> Reals:
     """For a head that does not say where its screws are: in a row, from the input to the output."""
-    nodes = [entry_nodes(layout.entry_of(screw), order) for screw in range(len(layout))]
-    return np.column_stack([np.mean(nodes, axis=1), np.zeros(len(nodes))])
+    return np.column_stack([layout.nodes.mean(axis=0), np.zeros(len(layout))])
 
 
 def short_route(screws: Sequence[int], places: Reals, start: int | None) -> list[int]:

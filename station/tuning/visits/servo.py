@@ -8,29 +8,29 @@ import numpy as np
 
 from station.extraction import ExtractionError
 from station.model.arrays import Reals
-from station.model.entries import entry_name, entry_nodes
+from station.model.entries import entry_name
 from station.model.sweep import Sweep
 from station.tuning.coarse.stage import CoarseStage
 from station.tuning.coarse.survey import from_extraction
+from station.tuning.estimation.errors import PLAIN_SIGMAS
+from station.tuning.estimation.extracted_sweep import RETREAT_SHARE
 from station.tuning.estimation.saved_screws import SavedScrew
 from station.tuning.layout import STRONG_PULL
+from station.tuning.ranges import NOTICEABLE, RESOLUTION, SERIOUS
 from station.tuning.result import Purpose
+from station.tuning.run import Run
 from station.tuning.visits.approach import stage_for
-from station.tuning.visits.head import Head, Run
-from station.tuning.visits.response import PLAIN, ScrewResponse
+from station.tuning.visits.head import MOST_MOVES, Head
+from station.tuning.visits.response import ScrewResponse
 from station.tuning.visits.unit_model import Aim, UnitModel
 
-DETUNED = 1.2  # in M0: a resonator that is farther off spoils the view of the couplings
-_MOST_MOVES = 9  # in one visit
+DETUNED = 1.2  # in M0, by trial: a resonator that is farther off spoils the view of the couplings
 _SEATING_TURNS = 0.003  # by which a bit may disturb a screw as it drops in; an assumption
 _FINEST_TURNS = 5e-4  # a microstep or two
-_TOLERANCE_RANGE = (6e-4, 4e-3)  # in M0: the noise of extraction, and what no limit needs bettered
-_BY_HAND = 3.0  # times that: each move costs a person a sweep, and a hand is no more exact
-_AIM_ERROR = 0.02  # of the largest move that is still to come
-_SAME_AIM = 0.03  # in M0: a smaller change leaves the aim as good as it was
-_SERVO_RANGE = 0.025  # in M0: a coupling this near needs no law of its screw's whole travel
-_RETREAT_SHARE = 0.35  # of a move, that is kept when its sweep could not be read
-_NOTICEABLE = 0.01  # in M0
+_BY_HAND = 3.0  # times a motor's tolerance, as a hand's least move is
+_AIM_ERROR = 0.02  # of the largest move that is still to come: a motor's precision
+_SAME_AIM = 0.03  # in M0, by trial: a smaller change leaves the aim as good as it was
+_SERVO_RANGE = 0.025  # in M0, by trial: a coupling this near needs no law of its screw's whole travel
 
 
 class LostError(Exception):
@@ -48,10 +48,8 @@ class Servo:
         self._aims: dict[tuple[int, frozenset[int]], Aim] = {}
 
     def aim(self, free: Sequence[int]) -> Aim:
-        sound, step = (
-            frozenset(screw for screw in free if not self.screws[screw].fault),
-            self.head.history[-1],
-        )
+        sound = frozenset(screw for screw in free if not self.screws[screw].fault)
+        step = self.head.history[-1]
         if (step.number, sound) not in self._aims:
             self._aims[step.number, sound] = self.unit.aim(sound, self.head.positions, step.verdict)
         return self._aims[step.number, sound]
@@ -60,7 +58,7 @@ class Servo:
         """The error in a screw's own entry that is not worth another move."""
         it = self.screws[screw]
         to_come = np.abs(np.delete(aim.effects, screw)).max(initial=0)
-        allowed = max(np.clip(0.5 * abs(aim.clearance or 1), *_TOLERANCE_RANGE), _AIM_ERROR * to_come)
+        allowed = max(np.clip(0.5 * abs(aim.clearance or 1), RESOLUTION, NOTICEABLE), _AIM_ERROR * to_come)
         allowed *= _BY_HAND if self.run.profile.is_person else 1
         return float(max(allowed / np.linalg.norm(it.direction), abs(it.gain) * self.finest_turns))
 
@@ -71,7 +69,7 @@ class Servo:
         """
         it, aim = self.screws[screw], self.aim([screw, *later])
         wanted = aim.effects[screw]
-        for _ in range(_MOST_MOVES):
+        for _ in range(MOST_MOVES):
             effect = self._within_view(screw, wanted - aim_off)
             if it.fault or abs(effect) < self.tolerance(screw, aim) or self._has_detuned(screw):
                 break
@@ -89,7 +87,7 @@ class Servo:
         """Bring a coupling's screw from afar, by the coarse stage's law of a screw that may not yet bite."""
         stage, it, head = stage_for(self.run, [screw], saved)[0], self.screws[screw], self.head
         stage.record(from_extraction(self.unit.last, self.run.template), head.positions[[screw]])
-        for _ in range(_MOST_MOVES):
+        for _ in range(MOST_MOVES):
             is_near = abs(self.unit.offsets[screw]) < _SERVO_RANGE and stage.laws.responds[0]
             if is_near or it.fault or self._has_detuned(screw):
                 break
@@ -111,8 +109,8 @@ class Servo:
         try:
             change, sigma = self._look(head.sweep(), purpose, expected)
         except ExtractionError:
-            turns += self.move(screw, start + _RETREAT_SHARE * turns)[0]
-            change, sigma = self.look("retreat", _RETREAT_SHARE * expected, tries=1)
+            turns += self.move(screw, start + RETREAT_SHARE * turns)[0]
+            change, sigma = self.look("retreat", RETREAT_SHARE * expected, tries=1)
         if not self._moves_another(screw, change, sigma) and turns:
             it.learn(turns, head.positions[screw], change, sigma, slack)
         return float(change[it.own])
@@ -154,7 +152,7 @@ class Servo:
     def _tell_of_locked_screws(self, change: Reals, sigma: Reals) -> None:
         """Name each locked screw whose entry has changed, unless the screw in hand may have pulled it."""
         layout, seated = self.run.layout, self.head.seated_on
-        has_moved = np.abs(change) > np.maximum(PLAIN * sigma, _NOTICEABLE)
+        has_moved = np.abs(change) > np.maximum(PLAIN_SIGMAS * sigma, SERIOUS)
         if seated is not None:
             has_moved &= layout.pull_sigma[:, seated] < STRONG_PULL
             has_moved[layout.own[seated]] = False
@@ -182,11 +180,11 @@ class Servo:
         """
         it, layout, order = self.screws[screw], self.run.layout, self.run.template.order
         sizes = np.abs(change)
-        is_plain = sizes > np.maximum(2 * PLAIN * sigma, max(2 * _NOTICEABLE, 0.3 * sizes.max()))
+        is_plain = sizes > np.maximum(2 * PLAIN_SIGMAS * sigma, max(2 * SERIOUS, 0.3 * sizes.max()))
         is_foreign = is_plain & (layout.pull_sigma[:, screw] < STRONG_PULL)
         if it.has_acted or not is_foreign.any() or sizes[it.own] > 0.1 * sizes[is_foreign].max():
             return False
-        nodes = [order + 1 - node for node in entry_nodes(layout.entries[it.own], order)]
+        nodes = [order + 1 - node for node in layout.nodes[:, screw].tolist()]
         mirrored = {entry_name(one, other, order) for one in nodes for other in nodes}
         moved = layout.entries[int((sizes * is_foreign).argmax())]
         if moved in mirrored and self._may_be_reversed:

@@ -8,25 +8,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from station.acceptance import Verdict
-from station.extraction import Extraction, ExtractionError, extract
 from station.model.arrays import Reals
 from station.model.sweep import Sweep
 from station.model.template import Template
-from station.tuning.estimation.extracted_sweep import ExtractedSweep, with_m0, with_ports_exchanged
+from station.tuning.estimation.errors import unmodelled_sigma
+from station.tuning.estimation.extracted_sweep import ExtractedSweep, with_m0
 from station.tuning.layout import ScrewLayout
-from station.tuning.planning.centring import UNLIMITED, ReachableSet, best_effects, ideal_m0
+from station.tuning.planning.centring import UNLIMITED, Ideal, ReachableSet, best_effects
 from station.tuning.planning.follower import Follower
 from station.tuning.planning.margins import Margins
+from station.tuning.ranges import CENTRING_RANGE, RELIABLE_RANGE
 from station.tuning.visits.response import ScrewResponse
 
-_POOR_FIT = 0.02  # rms, if that is also five times the last
-_LOST_FROM_VIEW = 0.5  # of the entries
-_ANCHOR_RANGE = 0.3  # in M0: a longer move changes the slopes enough to need a new extraction
+# By trial on simulated units.
 _FOLLOWED = 3.0  # times the usual misfit: with more, something other than M0 has changed
-_PREDICTABLE = 0.8  # in M0: from farther away, the extraction says too little of the tuned response
-_NEAR = 0.4  # in M0: from here, it shows the dispersion too
-_DRIFT = 3e-4  # in M0, from one sweep to the next
-_CROSSTALK = 0.008  # of the largest change in a move, on every entry
 _ENOUGH = 0.65  # of the best clearance: the rest is not worth more visits
 
 
@@ -56,7 +51,7 @@ class UnitModel:
         self, template: Template, layout: ScrewLayout, screws: Sequence[ScrewResponse], first: ExtractedSweep
     ) -> None:
         self._template, self._layout, self._screws = template, layout, screws
-        self.ideal, self._is_fitted = layout.vector(template.dcm), False
+        self.ideal = Ideal(template)
         self.last, self._follower = first, Follower(template, first)
         self._margins: tuple[ExtractedSweep, Margins] | None = None
 
@@ -67,7 +62,7 @@ class UnitModel:
     @property
     def offsets(self) -> Reals:
         """Of each screw's own entry from the ideal."""
-        return (self.m0 - self.ideal)[self._layout.own]
+        return (self.m0 - self.ideal.m0)[self._layout.own]
 
     def read(self, sweep: Sweep, expected: Reals | float) -> tuple[Reals, Reals]:
         """The change of M0 since the last sweep, and its error. ``expected`` is the first guess of it.
@@ -79,18 +74,17 @@ class UnitModel:
         followed = self._followed(sweep, before + expected)
         self.last = followed or self._anchored(sweep, before + expected)
         change = self.m0 - before
-        if followed and np.abs(self.m0 - self._follower.anchor_m0).max() > _ANCHOR_RANGE:
+        if followed and np.abs(self.m0 - self._follower.anchor_m0).max() > CENTRING_RANGE:
             self.last = self._anchored(sweep, self.m0)
         size, views = np.abs(change).max(), (last.observation, self.last.observation)
         stated = np.sqrt(np.diag(views[0].covariance + views[1].covariance) / 2)
         # Much of extraction's error is a bias, which a small move leaves as it was.
         fresh = np.interp(size, [0, 1], [0.07, 1]) + (views[0].hidden | views[1].hidden)
-        return change, np.hypot(fresh * stated, np.hypot(_DRIFT, _CROSSTALK * size))
+        return change, np.hypot(fresh * stated, unmodelled_sigma(size))
 
     def exchange_ports(self) -> None:
         """Read the last sweep again, as that of a unit which faces the other way."""
-        guess = with_ports_exchanged(self.last.extraction, self._template.dcm)
-        self.last = self._extracted(self.last.sweep, guess)
+        self.last = self.last.turned_round(self._template)
         self._follower = Follower(self._template, self.last)
 
     def reach(self, free: Collection[int], positions: Reals) -> ReachableSet:
@@ -105,17 +99,16 @@ class UnitModel:
     def aim(self, free: Collection[int], positions: Reals, verdict: Verdict) -> Aim:
         """The best that the ``free`` screws can do together, with every other left as it is."""
         reach = self.reach(free, positions)
-        effects = reach.nearest(self.ideal)
+        effects = reach.nearest(self.ideal.m0)
         distance = np.abs(effects).max()
-        if distance > _PREDICTABLE or self.last.observation.hidden.any():
+        if distance > RELIABLE_RANGE or self.last.observation.hidden.any():
             return Aim(effects, None)
-        if not self._is_fitted and distance < _NEAR:  # screws hardly change Md, so once is enough
-            ideal = ideal_m0(self._template, self.last.extraction.dcm)
-            self.ideal, self._is_fitted = np.array([ideal[key] for key in self._layout.entries]), True
+        if distance < CENTRING_RANGE:
+            self.ideal.adapt(self.last.extraction.dcm)
         margins = self.margins(verdict, reach.after(effects))
         if not reach.movable.any():
             return Aim(effects, float(margins(reach.m0)[0].min()))
-        return Aim(*best_effects(reach, self.ideal, margins))
+        return Aim(*best_effects(reach, self.ideal.m0, margins))
 
     def fewest(
         self, best: Aim, free: Collection[int], due: Collection[int], positions: Reals, verdict: Verdict
@@ -148,15 +141,8 @@ class UnitModel:
 
     def _anchored(self, sweep: Sweep, guess: Reals) -> ExtractedSweep:
         """A new extraction, from which later sweeps are followed."""
-        last = self.last
-        found = self._extracted(sweep, with_m0(last.extraction, self._template.dcm, guess))
-        misfit = found.extraction.fit_rms
-        if misfit > max(_POOR_FIT, 5 * last.extraction.fit_rms):
-            raise ExtractionError(f"the model misses the sweep by {misfit:.3f} rms")
-        if found.unobserved_share - last.unobserved_share > _LOST_FROM_VIEW:
-            raise ExtractionError("the last move hid most of the filter from the ports")
-        self._follower = Follower(self._template, found)
+        template = self._template
+        found = ExtractedSweep.of(sweep, template, with_m0(self.last.extraction, template.dcm, guess))
+        found.check_against(self.last)
+        self._follower = Follower(template, found)
         return found
-
-    def _extracted(self, sweep: Sweep, guess: Extraction) -> ExtractedSweep:
-        return ExtractedSweep.of(sweep, extract(sweep, self._template, previous=guess), self._template.dcm, 0)
