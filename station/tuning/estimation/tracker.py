@@ -121,12 +121,16 @@ class Tracker:
     def _try_reversal(self) -> None:
         """Read every sweep again from the other end. A symmetric filter gives no other sign of its facing."""
         self._orientation_in_doubt = False
-        try:
-            extracted_sweeps = [it.turned_round(self._template) for it in self._extracted_sweeps]
-        except ExtractionError:
-            return
-        if _median_sigma(extracted_sweeps) > _CLEARLY_WORSE * _median_sigma(self._extracted_sweeps):
-            return  # uncertain extractions would agree with any screws
+        extracted_sweeps: list[ExtractedSweep] = []
+        for count, extracted in enumerate(reversed(self._extracted_sweeps), 1):
+            try:
+                extracted_sweeps.insert(0, extracted.turned_round(self._template))
+            except ExtractionError:
+                return
+            # Uncertain extractions would agree with any screws. They are slow too, so two are enough.
+            as_they_were = _median_sigma(self._extracted_sweeps[-count:])
+            if count > 1 and _median_sigma(extracted_sweeps) > _CLEARLY_WORSE * as_they_were:
+                return
         posterior = estimate_screws(self._layout, self._history(extracted_sweeps), self._start)
         if negative_log_posterior(posterior) + _AGAINST_REVERSAL < negative_log_posterior(self.posterior):
             self._extracted_sweeps, self.posterior = extracted_sweeps, posterior
