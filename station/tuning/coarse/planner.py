@@ -175,7 +175,9 @@ class _Screw:
 
     @property
     def _is_run_in(self) -> bool:
-        return bool(self.here - self._prior.lowest > _RUN_IN * (self._prior.highest - self._prior.lowest))
+        """Whether it was found too deep, and has yet to come out."""
+        lowest, highest = self._prior.lowest, self._prior.highest
+        return bool(self._track.turns.min() - lowest > _RUN_IN * (highest - lowest))
 
     @property
     def _watched(self) -> np.ndarray:

@@ -112,5 +112,12 @@ def survey_by_extraction(
             extracted = extracted.turned_round(template)
     except ExtractionError:
         return None
-    is_whole = not extracted.observation.hidden[resonator_rows(template)].any()
-    return from_extraction(extracted, template) if is_whole else None
+    return from_extraction(extracted, template) if _is_whole(extracted, template) else None
+
+
+def _is_whole(extracted: ExtractedSweep, template: Template) -> bool:
+    """Whether every resonator is in view. One that is far out may be fitted as near, and all but cut off."""
+    rows, found = resonator_rows(template), extracted.extraction
+    designed, fitted = np.abs([(value, found.dcm.m0[entry]) for entry, value in template.dcm.m0.items()]).T
+    is_cut = np.delete((designed > 0.3) & (fitted < designed / 4), rows)
+    return not (extracted.observation.hidden[rows].any() or is_cut.any())

@@ -150,7 +150,10 @@ def fit_laws(track: Track, prior: LawPrior) -> Laws:
     if len(track.seen):
         anchors = np.where(random.random(_SAMPLES) < 0.9, track.seen[-1], random.choice(track.seen, _SAMPLES))
         through = track.offset[anchors] + 0.7 * track.sigma[anchors] * random.normal(size=_SAMPLES)
-        laws = replace(laws, withdrawn=through - laws.scale * laws.shape(track.turns[anchors]))
+        withdrawn = through - laws.scale * laws.shape(track.turns[anchors])
+        if np.isnan(track.offset[-1]):  # what was seen and then lost may have been another resonator
+            withdrawn = np.where(random.random(_SAMPLES) < 0.8, withdrawn, laws.withdrawn)
+        laws = replace(laws, withdrawn=withdrawn)
 
     cost = _chi_squared(laws, track, prior.move_error)
     weights = np.exp((cost.min() - cost) / 2) * _plausibility(laws, prior, is_saved)
