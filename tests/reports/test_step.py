@@ -38,7 +38,8 @@ def cad():
 
 def read_back(cad, geometry, path, title="filter"):
     warnings = step.save_step(geometry, path, title=title)
-    return {part.label: part for part in cad.import_step(path).children}, warnings
+    # Before 0.14, build123d put underscores for the spaces in a name that it read.
+    return {part.label.replace(" ", "_"): part for part in cad.import_step(path).children}, warnings
 
 
 @pytest.fixture(scope="module")
