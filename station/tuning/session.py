@@ -23,8 +23,9 @@ from station.tuning.estimation.saved_screws import SavedScrews
 from station.tuning.findings import NO_UNIT, of_the_ending, out_of_sweeps
 from station.tuning.fine import FineStage, GivingUp
 from station.tuning.layout import ScrewLayout, resonator_rows
+from station.tuning.planning.one_path import may_fail_turned_round
 from station.tuning.planning.stopping import MOST_APPROACHES, Progress, is_marginal, shortfall
-from station.tuning.profile import ActuatorProfile
+from station.tuning.profile import MOTORS, ActuatorProfile
 from station.tuning.result import Purpose, Step, TuningResult
 from station.tuning.steps import next_step, prepared
 
@@ -237,10 +238,11 @@ class TuningSession:
         if not step.passed:
             return False
         first_pass = next(earlier.number for earlier in self.history if earlier.passed)
+        # A person would rather pass than polish, unless the pass would not survive the turn-round.
+        is_one_sided = may_fail_turned_round(step.sweep, step.extraction, self._template)
+        polishes = (MOTORS if is_one_sided else self._profile).polishes
         return (
-            first_pass == 1
-            or step.number >= first_pass + self._profile.polishes
-            or not is_marginal(step, self._template)
+            first_pass == 1 or step.number >= first_pass + polishes or not is_marginal(step, self._template)
         )
 
     def _restore_best(self) -> Purpose | None:

@@ -31,6 +31,7 @@ from station.tuning.live.reader import Reader
 from station.tuning.live.stillness import Stillness
 from station.tuning.live.target import Target
 from station.tuning.planning.follower import Follower
+from station.tuning.planning.one_path import may_fail_turned_round
 from station.tuning.ranges import EXTRACTION_RANGE, NEARLY_TUNED
 from station.tuning.result import Purpose, Step
 from station.tuning.steps import prepared, resonators_hz
@@ -160,8 +161,13 @@ class LiveGuide:
         self._least_tolerance = PASS_SHARE * np.nanmax(np.abs(errors[~self._skipped]), initial=0)
         if self._marked is None:
             self._mark_worst()
-        if self._marked is None and follower and not (self._assessment and self._assessment.verdict.passed):
+        if self._marked is None and follower and self._falls_short(sweep):
             self._look_closer(sweep)
+
+    def _falls_short(self, sweep: Sweep) -> bool:
+        """Whether the unit misses a limit, or may do so once it is turned round."""
+        passed = self._assessment is not None and self._assessment.verdict.passed
+        return not passed or may_fail_turned_round(sweep, self._reader.extraction, self._template)
 
     def _mark_worst(self) -> None:
         errors = np.where(self._skipped, 0.0, self._errors(self._reader.offset))
@@ -195,7 +201,7 @@ class LiveGuide:
     def _guidance(self, sweep: Sweep, is_still: bool, offset: Reals, turning: int | None) -> Guidance:
         found, names = self._assessment, self._layout.names
         stage: Stage = "coarse" if self._is_coarse else "fine"
-        if found is None or found.passed:
+        if found is None or (found.passed and (self._marked is None or not self._falls_short(sweep))):
             stage = "passing" if found else "starting"
         bars = tuple(map(self._bar, range(len(names)), self._errors(offset), self._tolerances()))
         marked = None if self._marked is None else bars[self._marked]
@@ -215,7 +221,7 @@ class LiveGuide:
 
     def _warning(self, sweep: Sweep, stage: Stage, moved: int | None) -> str:
         found, marked, names = self._assessment, self._marked, self._layout.names
-        if found and found.doubt and (found.bench_fault or found.verdict.passed):
+        if found and found.doubt and (found.bench_fault or not self._falls_short(sweep)):
             return f"The sweep cannot be judged: {found.doubt}."
         if stage in ("starting", "passing"):
             return wording.NEVER_STILL if stage == "starting" and self._count > _PATIENCE else ""

@@ -17,6 +17,7 @@ from station.model.response import response, response_and_jacobian
 from station.model.template import Template
 from station.model.zeros import zeros_hz
 from station.tuning.estimation.extracted_sweep import ExtractedSweep
+from station.tuning.planning.one_path import echo_allowance
 from station.tuning.planning.prediction import Prediction
 
 AMPLE_CLEARANCE = 0.01  # in M0; more would not save a sweep
@@ -36,7 +37,7 @@ class Margins:
 
     def __init__(self, template: Template, extracted: ExtractedSweep, verdict: Verdict, near: Reals) -> None:
         self._template, self._verdict, self._near = template, verdict, near
-        self._requirements = requirements(template)
+        self._requirements, self._echo = requirements(template), echo_allowance(extracted.sweep, template)
         self._now = np.array([extracted.extraction.dcm.m0[entry] for entry in template.dcm.m0])
         grids: dict[bytes, Reals] = {}  # the limits on the passband share one
         self._on_grids: list[tuple[Requirement, slice]] = []
@@ -74,9 +75,8 @@ class Margins:
             if requirement.kind in ("return_loss", "rejection"):
                 # The complex derivative, since that of |S| vanishes where a change is at right angles to S.
                 row, column = (requirement.port - 1,) * 2 if requirement.port else (1, 0)
-                yield _Rows(
-                    margin, gradient, np.linalg.norm(by_entry[points, :, row, column], axis=1) + noise_floor
-                )
+                sensitivity = np.linalg.norm(by_entry[points, :, row, column], axis=1) + noise_floor
+                yield _Rows(margin - self._echo * (requirement.kind == "return_loss"), gradient, sensitivity)
                 continue
             floor = _LEAST_SENSITIVITY + noise_floor
             if requirement.kind == "group_delay_variation":

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from station.acceptance import judged_band_hz, required_return_loss_db
-from station.model.arrays import loss_db
 from station.model.template import Template
+from station.tuning.planning.one_path import may_fail_turned_round
 from station.tuning.planning.planner import Plan
 from station.tuning.planning.prediction import BENCH_ERROR, reflection_noise
 from station.tuning.result import Step
@@ -32,10 +29,8 @@ def shortfall(step: Step) -> float:
 
 def is_marginal(step: Step, template: Template) -> bool:
     """Whether noise, what a calibration leaves, or a port that was not measured could account for a pass."""
-    if step.sweep.one_path and step.extraction:
-        modelled = step.extraction.response(np.linspace(*judged_band_hz(template), 20 * template.order))
-        if loss_db(modelled[:, 1, 1]).min() < required_return_loss_db(template):
-            return True
+    if may_fail_turned_round(step.sweep, step.extraction, template):
+        return True
     noise = reflection_noise(step.sweep)
     sigmas = {"return_loss": 2 * noise + BENCH_ERROR, "rejection": 2 * noise}
     return any(
