@@ -21,6 +21,7 @@ from station.model.port_delay import phase_slope
 from station.model.units import format_frequency
 
 _RESONATOR_PENALTY = 3 * DECISIVE  # it brings three unknowns: a tuning, a coupling and a loss
+_LARGEST_ENTRY = 2.0  # of a tuned filter's M0; even a two-pole with 20 dB of return loss has only 1.66
 
 
 def check_fit(fit: Fit, zeros: int | None) -> list[str]:
@@ -38,18 +39,21 @@ def check_fit(fit: Fit, zeros: int | None) -> list[str]:
 
 
 def check_estimated_order(fit: Fit, zeros: int) -> list[str]:
-    """Refuse an estimated order if one more resonator has the evidence, or warn that one may be hidden.
+    """Refuse an estimated order if the next has the evidence, or warn that a resonator may be hidden.
 
     A far-detuned resonator leaves a faint pole. Without it, a circuit has a weak link and false zeros.
+    A wide band's curvature passes for a far pole, whose resonator needs an implausibly strong link.
     """
-    order = fit.problem.prior.order
-    if not 1 < order < MAX_ORDER:
+    prior = fit.problem.prior
+    if not 1 < prior.order < MAX_ORDER:
         return []
-    could_hide = could_hide_a_resonator(fit)
-    if (could_hide or has_an_uncoupled_resonator(fit)) and fit.errors.misfit > fit.errors.noise:
-        other = _fit_with_order(fit, order + 1, zeros)
-        if other is not None and not _is_absurd(other):
-            raise WrongOrderError(f"the sweep shows {order + 1} resonators; try order {order + 1}", order + 1)
+    could_hide, order = could_hide_a_resonator(fit), None
+    if prior.main_line(fit.values).max() > _LARGEST_ENTRY:
+        order = prior.order - 1
+    elif (could_hide or has_an_uncoupled_resonator(fit)) and fit.errors.misfit > fit.errors.noise:
+        order = prior.order + 1
+    if order and (other := _fit_with_order(fit, order, zeros)) and not _is_absurd(other):
+        raise WrongOrderError(f"the sweep shows {order} resonators; try order {order}", order)
     if not could_hide:
         return []
     return ["the unit is far out of tune, and may have more resonators than show; give its order if known"]
@@ -143,7 +147,8 @@ def _fit_with_order(fit: Fit, order: int, zeros: int | None) -> Fit | None:
 
 
 def _is_absurd(fit: Fit) -> bool:
-    return bool(np.abs(fit.values.table[:, CONSTANT]).max() > 4 or not fit.errors.misfit < GROSS_MISFIT)
+    largest = np.abs(fit.values.table[:, CONSTANT]).max()
+    return bool(largest > 2 * _LARGEST_ENTRY or not fit.errors.misfit < GROSS_MISFIT)
 
 
 def _suggests_a_spare_resonator(fit: Fit, has_template: bool) -> bool:
@@ -153,7 +158,7 @@ def _suggests_a_spare_resonator(fit: Fit, has_template: bool) -> bool:
     if has_template:
         departures = np.abs(m0 - prior.mean.table[:, CONSTANT]) / prior.population_sigma.table[:, CONSTANT]
         return bool(departures.max() > 2.5)
-    return bool(np.abs(m0).max() > 2 or has_an_uncoupled_resonator(fit) or has_steep_slope(fit))
+    return bool(np.abs(m0).max() > _LARGEST_ENTRY or has_an_uncoupled_resonator(fit) or has_steep_slope(fit))
 
 
 def _another_channel(samples: Samples) -> str:

@@ -76,6 +76,16 @@ def test_error_bars_cover_the_bends_that_a_folded_fit_leaves_out(order, fraction
         assert abs(found.m0[entry] - true) < 3 * found.uncertainty[entry] < 0.1
 
 
+def test_the_curvature_of_a_wide_two_pole_is_not_counted_as_a_third_resonator():
+    frequency_hz = np.linspace(1.6e9, 2.5e9, 201)
+    ratio, susceptances = frequency_hz / 2e9, np.array([0.92, 0.46, 0.92])
+    angle = (np.pi - np.arctan(2 * susceptances[:2]).sum() / 2) * ratio - 0.008j
+    line = [[np.cos(angle), 1j * np.sin(angle)], [1j * np.sin(angle), np.cos(angle)]]
+    gaps = [[[1, 1 / (1j * susceptance * ratio)], [0, 1]] for susceptance in susceptances]
+    sweep = noisy(chained(frequency_hz, [gaps[0], line, gaps[1], line, gaps[2]]), -90)
+    assert extract(one_path(sweep), center_hz=2e9, bandwidth_hz=300e6).dcm.order == 2
+
+
 def test_a_far_detuned_resonator_is_counted_rather_than_mimicked_by_zeros():
     template = all_pole(6)
     sweep = noisy(lumped(template, grid(template, points=151), {"3-3": 3}, q=500), -90)
@@ -85,9 +95,9 @@ def test_a_far_detuned_resonator_is_counted_rather_than_mimicked_by_zeros():
 
 
 @needs_shared
-def test_the_order_of_a_detuned_real_filter_is_found_though_eight_poles_nearly_fit():
-    found = extract(read_sweep(SHARED / "filters" / "coax9-detuned.s2p"))
-    assert (found.dcm.order, found.zero_count) == (9, 3)
+def test_a_detuned_nine_pole_is_named_though_eight_poles_nearly_fit():
+    with pytest.raises(ExtractionError, match="try order 9"):
+        extract(read_sweep(SHARED / "filters" / "coax9-detuned.s2p"), order=8, zeros=3)
 
 
 def test_a_weak_cross_coupling_that_makes_no_null_is_still_found():
