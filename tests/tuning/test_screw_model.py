@@ -91,3 +91,13 @@ def test_three_sweeps_place_a_field_solved_screw():
     tuned, sigma = laws.estimate(laws.tuned)
     assert tuned == pytest.approx(6, abs=min(2 * sigma, 0.4))
     assert laws.quantile(laws.bite, 0.5) == pytest.approx(2, abs=0.7)
+
+
+def test_a_sighting_that_does_not_recur_in_the_same_place_is_given_up():
+    grid = np.linspace(-30, 30, 121)
+    would_show = (grid, np.abs(grid) < 5)
+    # Each miss is three times as likely as one misreading, so it takes a few.
+    turns, offsets = np.full(4, 4.0), np.array([-2.8, np.nan, np.nan, np.nan])
+    track = Track(turns, offsets, np.full(4, 0.2), np.full(4, 0.01), (None, *[would_show] * 3))
+    laws = fit_laws(track, LawPrior(0, 14, gain=5, move_error=0.02))
+    assert laws.weights[np.abs(laws.offset(4.0)) > 5].sum() > 0.9
