@@ -57,16 +57,15 @@ def slipping_screws(posterior: ScrewPosterior, history: History) -> Flags:
     layout, hypothesis = posterior.model.layout, posterior.hypothesis
     # A poor extraction makes many screws look a little wrong.
     consistent = posterior.clear & ((posterior.z_scores > _DISCREPANT).sum(axis=1) <= 3)
-    suspects = set(np.flatnonzero((posterior.z_scores[consistent] > _SUSPECT).any(axis=0)).tolist())
-    # A move tells of a screw only if the pulls of the others do not swamp it.
-    pulls = (
-        np.abs(posterior.expected) @ np.abs(posterior.model.directions[layout.own] - np.eye(len(layout))).T
+    # A move tells of a screw only if it is large enough to show, and the others' pulls do not swamp it.
+    sizes, by_others = (
+        np.abs(posterior.expected),
+        posterior.model.directions[layout.own] - np.eye(len(layout)),
     )
-    moves, telling = (
-        np.count_nonzero(np.abs(posterior.expected) > least, axis=0) for least in (0, pulls / 2)
-    )
+    strays = (posterior.z_scores > _SUSPECT) & (sizes > posterior.sigma)
+    moves, telling = (np.count_nonzero(sizes > it, axis=0) for it in (0, sizes @ np.abs(by_others).T / 2))
     is_tried = (moves >= MOVES_TO_BLAME) & (telling > 1)
-    suspects &= set(np.flatnonzero(is_tried).tolist())
+    suspects = set(np.flatnonzero(strays[consistent].any(axis=0) & is_tried).tolist())
     if history.profile.is_person or not suspects:
         return np.zeros(len(layout), dtype=bool)
 
