@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/station
 	$(BIN)/station demo
 
+# Many tests start Python afresh, which without bytecode would compile the package each time.
 test: .venv/dev
-	$(BIN)/pytest -n auto --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --dist worksteal
 
 # The tests again, with the oldest release of each dependency that pyproject.toml allows.
 # TESTS=tests/cli narrows them. The STEP extra is left out, since it asks for newer ones.
