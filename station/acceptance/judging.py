@@ -55,11 +55,12 @@ def as_specified(sweep: Sweep | skrf.Network, template: Template) -> Sweep:
     """
     sweep, ports = measured_part(Sweep.of(sweep)), template.limits.ports
     is_bare = not (any(ports.pads_db) or any(ports.fixtures)) and ports.impedance_ohm in (None, sweep.ohms)
+    unit = deembed(sweep, ports)
     if sweep.load_match and not (sweep.one_path or sweep.deembedded):  # joined from two one-path sweeps
-        check_turned_round(sweep, template)
+        check_turned_round(unit, template)
         if is_bare:
             return replace(with_less_load_match(sweep, template), deembedded=True)
-    return deembed(sweep, ports)
+    return unit
 
 
 def judge(

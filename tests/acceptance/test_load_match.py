@@ -7,6 +7,7 @@ import pytest
 
 from station.acceptance import SweepError, as_specified, assess
 from station.files.touchstone import format_touchstone, parse_sweep
+from station.model.deembedding import Ports
 from station.model.sweep import USUAL_LOAD_MATCH, Sweep, both_ways
 from station.model.validity import measured_part
 from tests.acceptance import benches
@@ -74,3 +75,10 @@ def test_a_unit_that_was_not_turned_round_gets_no_verdict_unless_it_is_symmetric
     # Taken for a load match, this detuning would be removed, and a unit with 19 dB would pass.
     with pytest.raises(SweepError, match="turn the unit round"):
         assess(swept_twice(PRODUCT.dcm.with_m0({"5-5": 0.1})), limited_to(20))
+
+
+def test_pads_do_not_make_two_ports_look_like_one():
+    unit = measure(PRODUCT.dcm.with_m0({"5-5": 0.01}), noise_db=-100)
+    padded = Sweep(unit.frequency_hz, unit.s / 10, load_match=USUAL_LOAD_MATCH)
+    template = replace(PRODUCT, limits=replace(PRODUCT.limits, ports=Ports(pads_db=(10, 10))))
+    assert as_specified(padded, template).s == pytest.approx(unit.s)
