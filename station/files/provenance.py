@@ -12,9 +12,8 @@ _MAKER = re.compile(
     r"|siglent|rigol|pico ?(vna|technology)|tektronix|ceyear|advantest",
     re.IGNORECASE,
 )
-_IDENTITY = re.compile(
-    r"[A-Za-z][^,:=]*,\s*[^,\s]*\d[^,]*,\s*[\w-]+\s*,\s*\S*\d\.\d\S*"
-)  # the four fields of *IDN?
+# The four fields of *IDN?
+_IDENTITY = re.compile(r"[A-Za-z][^,:=]*,\s*[^,\s]*\d[^,]*,\s*[\w-]+\s*,\s*\S*\d\.\d\S*")
 _SOLVER = re.compile(
     r"\b(HFSS|Ansys|Ansoft|CST|AWR|Microwave Office|Sonnet|COMSOL|FEKO|openEMS|Qucs\w*|LTspice|Genesys"
     r"|Advanced Design System|(Keysight|Agilent|PathWave) ADS|Momentum|EMPro|SynMatrix|FEST3D|WASP-NET"
@@ -27,7 +26,9 @@ _DECLARES_A_MODEL = re.compile(
     r"(Multi-mode|TE10) response of |DCM of |Model extracted from |Computed\b"
     r"|(?i:(simulated|synthetic) (data|response|sweep|s-parameters)\b)"
 )
-_SAYS_SIMULATED = re.compile(r"(?<!fixture )\b(simulated|simulation|synthetic|computed)\b", re.IGNORECASE)
+_SAYS_SIMULATED = re.compile(
+    r"(?<!fixture )\b(simulated|simulation|synthetic|computed by)\b|(?<!\w )\bcomputed\b", re.IGNORECASE
+)
 _OUR_EXPORT = re.compile(r"\d+, sweep \d+ of \d+(?P<origin>, \w+)?")
 
 _FACT = re.compile(r"(?P<key>[A-Za-z][A-Za-z/ .]{0,30}?)\s*[:=]\s*(?P<value>\S.*)")

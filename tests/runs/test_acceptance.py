@@ -53,6 +53,8 @@ def test_a_verdict_that_cannot_be_stored_is_not_given(store, template, rig_with,
     [
         (-100, (), True),
         (None, (), False),
+        (-80, ("VSWR computed from S11",), True),
+        (-80, ("S-parameters computed by my script",), False),
         (-80, ("Keysight PathWave ADS 2023",), False),
         (-80, ("Keysight Technologies,N5222B,MY1,A.13.95", "Simulated data"), False),
     ],
