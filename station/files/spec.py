@@ -72,7 +72,8 @@ def parse_limits(
 
     with located(source):
         band = table.band() if table.passband or table.center or table.bandwidth else None
-        return StatedLimits(for_filter, table.ports.build(table.impedance_ohm, read_file), table.order, band)
+        ports = table.ports.build(table.impedance_ohm, read_file)
+        return StatedLimits(for_filter, ports, table.order, band, table.limits.passband is not None)
 
 
 def _checked(text: str, source: str) -> "_SpecTable":

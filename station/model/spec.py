@@ -66,13 +66,15 @@ class StatedLimits:
     """Limits that were written down for a filter that is yet to be found, in a sweep or a matrix.
 
     ``for_filter`` checks them against its order and band. ``ports`` is needed sooner, to read the sweep.
-    ``order`` and ``band`` are there if the limits came in a spec that states them.
+    ``order`` and ``band`` are there if the limits came in a spec that states them. ``has_passband``
+    says whether the band to be judged was stated.
     """
 
     for_filter: Callable[[int, Band], Limits]
     ports: Ports = field(default_factory=Ports)
     order: int | None = None
     band: Band | None = None
+    has_passband: bool = False
 
 
 NO_LIMITS = StatedLimits(lambda order, band: Limits())

@@ -63,7 +63,7 @@ def new_template(name: str, band: Band, dcm: Dcm, limits: StatedLimits) -> Templ
 def _merged(old: Limits, stated: StatedLimits, order: int, band: Band) -> Limits:
     """What is stated takes the place of its like, and nothing else is loosened."""
     new = stated.for_filter(order, band)
-    if new.temperature and new.passband_hz == band.edges_hz:  # the default, for want of a stated passband
+    if not stated.has_passband:  # a temperature range brings the design's band as a default
         new = replace(new, passband_hz=old.passband_hz or new.passband_hz)
     return replace(
         _overlaid(old, new),
