@@ -129,7 +129,8 @@ def check_gantry(gantry: GantrySettings, screws: Sequence[Screw], template: Temp
             try:
                 _over_lid(head, gantry, lid_of(gantry, screws, template))
             except (BenchError, InputError) as error:  # the switches are tried before any lid is taught
-                raise BenchError(f"{'. '.join(found)}. But {error}") from None
+                kind = InputError if isinstance(error, InputError) else BenchError
+                raise kind(f"{'. '.join(found)}. But {error}") from None
             found.append(f"The lid is taught, and its {len(screws)} screws are within reach")
         if status.fault:
             found.append(f"Last fault: {head.axes.explain(status)}")
