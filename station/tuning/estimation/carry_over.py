@@ -22,9 +22,12 @@ def expected_screws(
         known = by_name.get(name)
         if known is None or known.entry != layout.entry_of(screw):
             continue
-        # A unit that did not come from afar, or did not pass, saves no law; the design's then still holds.
-        is_designed = known.law is None and screw in expected
-        expected[screw] = replace(expected[screw], lock_turns=known.lock_turns) if is_designed else known
+        # A unit that did not come from afar, or did not pass, saves no law; the design's then still holds,
+        # unless the screw was found to work the other way.
+        designed = expected.get(screw)
+        if designed and known.law is None and known.per_turn * designed.per_turn > 0:
+            known = replace(designed, lock_turns=known.lock_turns)
+        expected[screw] = known
     return expected
 
 
