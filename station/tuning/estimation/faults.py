@@ -58,10 +58,8 @@ def slipping_screws(posterior: ScrewPosterior, history: History) -> Flags:
     # A poor extraction makes many screws look a little wrong.
     consistent = posterior.clear & ((posterior.z_scores > _DISCREPANT).sum(axis=1) <= 3)
     # A move tells of a screw only if it is large enough to show, and the others' pulls do not swamp it.
-    sizes, by_others = (
-        np.abs(posterior.expected),
-        posterior.model.directions[layout.own] - np.eye(len(layout)),
-    )
+    sizes = np.abs(posterior.expected)
+    by_others = posterior.model.directions[layout.own] - np.eye(len(layout))
     strays = (posterior.z_scores > _SUSPECT) & (sizes > posterior.sigma)
     moves, telling = (np.count_nonzero(sizes > it, axis=0) for it in (0, sizes @ np.abs(by_others).T / 2))
     is_tried = (moves >= MOVES_TO_BLAME) & (telling > 1)

@@ -63,7 +63,6 @@ class Directions:
         """The person is taken to have turned as asked, which is clockwise while the way is unknown."""
         asked = self.turn(screw, error_before) or 1
         self._has_moved[screw] = True
-        if (
-            max(abs(error_before), abs(error_before + moved_by)) < EXTRACTION_RANGE
-        ):  # else it may be a misreading
+        # Farther out, it may be a misreading.
+        if max(abs(error_before), abs(error_before + moved_by)) < EXTRACTION_RANGE:
             self._evidence[screw] = _MEMORY * self._evidence[screw] + asked * np.sign(moved_by)

@@ -111,9 +111,8 @@ def wall_loss(wall: Wall, k: Reals) -> Reals:
     def integral(fields: WallFields) -> float:
         total = sum(field.on_walls() for field in (fields.outside, *fields.insides))
         for bottom, height, metal in _bands(wall):
-            curl = fields.outside.at(metal * shares[None], bottom + height * shares, np.zeros(1), _ON_FACE)[
-                :, 0
-            ]
+            across, up = metal * shares[None], bottom + height * shares
+            curl = fields.outside.at(across, up, np.zeros(1), _ON_FACE)[:, 0]
             total += 2 * metal * height * weights @ (np.abs(curl) ** 2).sum(axis=0) @ weights
         return total
 
