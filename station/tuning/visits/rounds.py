@@ -112,7 +112,7 @@ class Rounds:
         is_polished = len(head.history) == 1 or run.profile.polishes == 0
         while not self._is_finished(servo, is_polished):
             step, aim = head.history[-1], servo.aim(self._sound())
-            is_polished |= step.passed
+            is_polished |= step.passed and not self._loose()
             progress.note(aim.distance, shortfall(step))
             hopeless_rounds = hopeless_rounds + 1 if aim.distance < _TRIM and not aim.passes else 0
             if progress.idle >= _PATIENCE or (hopeless_rounds > 2 and not step.passed):
@@ -129,7 +129,7 @@ class Rounds:
         head, step = self._head, self._head.history[-1]
         if not step.passed or self._loose():
             return False
-        if not (is_polished or self._locks) and is_marginal(step, self._run.template):
+        if not is_polished and is_marginal(step, self._run.template):
             return False
         head.park()
         if not head.is_swept:
@@ -172,7 +172,9 @@ class Rounds:
         if not loose:  # the worst alone may be enough
             route.sort(key=lambda screw: -abs(aim.effects[screw]))
         for place, screw in enumerate(route):
-            if head.history[-1].passed and not self._loose():
+            step = head.history[-1]
+            is_by_a_hair = self._run.profile.polishes and is_marginal(step, self._run.template)
+            if step.passed and not (self._loose() or is_by_a_hair):
                 return
             locking.lock(screw, route[place + 1 :], aim.clearance or 0.0)
 
