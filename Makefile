@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test floors lint firmware clean
+# Many tests start Python afresh. Each module is compiled once, when it is first imported.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-all floors lint firmware clean
 
 demo: .venv/station
 	$(BIN)/station demo
 
-# Many tests start Python afresh, which without bytecode would compile the package each time.
 test: .venv/dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not long"
+
+test-all: .venv/dev
+	$(BIN)/pytest -n auto --dist worksteal
 
 # The tests again, with the oldest release of each dependency that pyproject.toml allows.
 # TESTS=tests/cli narrows them. The STEP extra is left out, since it asks for newer ones.
@@ -39,5 +44,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/station

@@ -11,10 +11,23 @@ import pytest
 from hypothesis import settings
 
 from station.cli.main import run
-from tests.places import NO_PUBLIC_DATA
+from tests.places import NO_PUBLIC_DATA, ROOT
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    lines = (ROOT / "tests" / "long.txt").read_text(encoding="utf-8").splitlines()
+    starts = tuple(f"tests/{line}" for line in lines if line and not line.startswith("#"))
+    for item in items:
+        if item.nodeid.startswith(starts):
+            item.add_marker(pytest.mark.long)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    return (os.cpu_count() or 1) + 1  # many tests wait on an emulator, a browser or a server
 
 
 def pytest_make_parametrize_id(val, argname):
