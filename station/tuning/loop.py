@@ -18,7 +18,7 @@ from station.tuning.run import Run
 from station.tuning.session import TuningSession
 from station.tuning.visits.rounds import Rounds
 
-MAX_SWEEPS = 40  # twice the most that a simulated unit has needed
+MAX_SWEEPS = 40  # twice the most that the benchmarks' units have needed
 # For each screw, with one head or with nuts to lock: about three times what a first unit takes.
 _SWEEPS_PER_SCREW = 40
 _FEWEST_SWEEPS_PER_SCREW = 8  # with fewer, a screw cannot be set in closed loop

@@ -87,8 +87,10 @@ class Ideal:
 
         Only the difference is used, since a template need not be exactly equal-ripple.
         """
-        template, was_adapted, self._is_adapted = self._template, self._is_adapted, True
-        if was_adapted or not measured.md:
+        if self._is_adapted:
+            return
+        template, self._is_adapted = self._template, True
+        if not measured.md:
             return
         with suppress(StationError):
             designed = equal_ripple(template.dcm, template.return_loss_db).m0

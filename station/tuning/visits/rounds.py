@@ -173,8 +173,8 @@ class Rounds:
             route.sort(key=lambda screw: -abs(aim.effects[screw]))
         for place, screw in enumerate(route):
             step = head.history[-1]
-            is_by_a_hair = self._run.profile.polishes and is_marginal(step, self._run.template)
-            if step.passed and not (self._loose() or is_by_a_hair):
+            is_done = step.passed and not self._loose()
+            if is_done and not (self._run.profile.polishes and is_marginal(step, self._run.template)):
                 return
             locking.lock(screw, route[place + 1 :], aim.clearance or 0.0)
 
